@@ -1,0 +1,1 @@
+"""Truespan: an externally consistent database that serves the Cloud Spanner API."""

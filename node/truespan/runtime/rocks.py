@@ -1,0 +1,90 @@
+"""The real disk: RocksDB."""
+
+import asyncio
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import cast
+
+from rocksdict import (
+    BlockBasedOptions,
+    Cache,
+    DBCompressionType,
+    DBRecoveryMode,
+    Options,
+    Rdict,
+    RdictIter,
+    WriteBatch,
+)
+
+from truespan.runtime.disk import Batch, Pair
+
+_MIB = 1 << 20
+
+
+class RocksCursor:
+    def __init__(self, iterator: RdictIter) -> None:
+        self._iterator = iterator
+
+    def seek(self, key: bytes) -> Pair | None:
+        self._iterator.seek(key)
+        return self._current()
+
+    def next(self) -> Pair | None:
+        self._iterator.next()
+        return self._current()
+
+    def _current(self) -> Pair | None:
+        iterator = self._iterator
+        if iterator.valid():
+            return iterator.key(), iterator.value()
+        iterator.status()  # Raises if it stopped at a damaged block rather than at the end.
+        return None
+
+
+class RocksDisk:
+    def __init__(self, folder: Path, cache_bytes: int = 64 * _MIB) -> None:
+        table = BlockBasedOptions()
+        table.set_block_cache(Cache(cache_bytes))
+        table.set_bloom_filter(10, False)
+        options = Options(raw_mode=True)
+        options.create_if_missing(True)
+        options.set_block_based_table_factory(table)
+        options.set_compression_type(DBCompressionType.lz4())
+        options.set_write_buffer_size(32 * _MIB)
+        options.set_keep_log_file_num(3)
+        # A torn last record is a crash. Damage before it would silently drop synced promises.
+        options.set_wal_recovery_mode(DBRecoveryMode.tolerate_corrupted_tail_records())
+        self._db = Rdict(str(folder), options)
+        self._syncer = ThreadPoolExecutor(1, thread_name_prefix="fsync")
+
+    def get(self, key: bytes) -> bytes | None:
+        return cast(bytes | None, self._db.get(key))
+
+    def cursor(self) -> RocksCursor:
+        return RocksCursor(self._db.iter())
+
+    def scan(self, start: bytes, end: bytes) -> Iterator[Pair]:
+        # A RocksDB iterator pins the state at its creation, so it is made before the first `next`.
+        return _pairs(self.cursor(), start, end)
+
+    def batch(self) -> Batch:
+        return cast(Batch, WriteBatch(raw_mode=True))
+
+    def write(self, batch: Batch) -> None:
+        self._db.write(cast(WriteBatch, batch))
+
+    async def sync(self) -> None:
+        # Unlike a synced write, flush_wal releases the GIL for the fsync.
+        await asyncio.get_running_loop().run_in_executor(self._syncer, self._db.flush_wal, True)
+
+    def close(self) -> None:
+        self._syncer.shutdown()
+        self._db.close()
+
+
+def _pairs(cursor: RocksCursor, start: bytes, end: bytes) -> Iterator[Pair]:
+    pair = cursor.seek(start)
+    while pair is not None and pair[0] < end:
+        yield pair
+        pair = cursor.next()

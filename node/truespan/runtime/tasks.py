@@ -1,0 +1,36 @@
+"""Background tasks that are neither collected early nor allowed to fail in silence."""
+
+import asyncio
+from collections.abc import Coroutine
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+FATAL = "truespan_fatal"
+"""Set in the event loop's exception context when the process must stop rather than limp on."""
+
+
+def report_fatal(message: str, error: BaseException) -> None:
+    context = {"message": message, "exception": error, FATAL: True}
+    asyncio.get_running_loop().call_exception_handler(context)
+
+
+class Tasks:
+    def __init__(self) -> None:
+        self._running: dict[asyncio.Task[Any], None] = {}  # A dict, for its order.
+
+    def spawn(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
+        """Runs `work` in the background. If it raises, the process stops."""
+        task = asyncio.get_running_loop().create_task(work)
+        self._running[task] = None
+        task.add_done_callback(self._finished)
+        return task
+
+    def cancel(self) -> None:
+        for task in list(self._running):
+            task.cancel()
+
+    def _finished(self, task: asyncio.Task[Any]) -> None:
+        del self._running[task]
+        if not task.cancelled() and (error := task.exception()) is not None:
+            report_fatal("a background task failed", error)

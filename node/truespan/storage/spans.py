@@ -1,0 +1,42 @@
+"""Half-open ranges of keys."""
+
+from collections.abc import Iterable
+
+Span = tuple[bytes, bytes]
+"""`[start, end)`."""
+
+
+def point(key: bytes) -> Span:
+    return key, key + b"\x00"
+
+
+def is_point(span: Span) -> bool:
+    return span[1] == span[0] + b"\x00"
+
+
+def prefix_end(prefix: bytes) -> bytes:
+    """The least key above every key that starts with `prefix`, which is not all 0xff."""
+    stem = prefix.rstrip(b"\xff")
+    return stem[:-1] + bytes([stem[-1] + 1])
+
+
+def with_prefix(prefix: bytes) -> Span:
+    return prefix, prefix_end(prefix)
+
+
+def normalize(spans: Iterable[Span]) -> list[Span]:
+    """The same keys as sorted, disjoint spans, none of them empty."""
+    merged: list[Span] = []
+    for start, end in sorted(spans):
+        if start >= end:
+            continue
+        if merged and start <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
+        else:
+            merged.append((start, end))
+    return merged
+
+
+def from_key(spans: Iterable[Span], key: bytes) -> list[Span]:
+    """What is left of `spans` at and after `key`."""
+    return [(max(start, key), end) for start, end in spans if end > key]

@@ -1,0 +1,90 @@
+"""What a transaction asks a tablet to do at commit.
+
+Writes take effect in order, each seeing those before it. Their expectations are checked by the
+leader under locks, so an insert or an update costs no round trip of its own.
+
+To a tablet, a row is a MessagePack map from cell numbers to values that it does not interpret.
+"""
+
+import enum
+from collections.abc import Iterable
+
+import msgspec
+
+from truespan.errors import FailedPrecondition
+
+Row = tuple[bytes, bytes]
+"""A key and its cells."""
+
+
+class Expect(enum.IntEnum):
+    ANYTHING = 0
+    ABSENT = 1
+    PRESENT = 2
+
+
+class _Write(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    pass
+
+
+class Put(_Write, tag=0):
+    """Replaces the whole row. The cells in `stamped` get the commit timestamp, in nanoseconds."""
+
+    key: bytes
+    cells: bytes
+    expect: Expect = Expect.ANYTHING
+    stamped: tuple[int, ...] = ()
+
+
+class Patch(_Write, tag=1):
+    """Sets some cells and keeps the rest. It creates the row if there is none."""
+
+    key: bytes
+    cells: bytes
+    expect: Expect = Expect.ANYTHING
+    stamped: tuple[int, ...] = ()
+
+
+class Delete(_Write, tag=2):
+    """Deletes every row of `[start, end)`."""
+
+    start: bytes
+    end: bytes
+
+
+class Check(_Write, tag=3):
+    """Changes nothing. It expects some row in `[start, end)`, or none, within one directory."""
+
+    start: bytes
+    end: bytes
+    expect: Expect
+
+
+Write = Put | Patch | Delete | Check
+
+
+class ExpectationFailed(FailedPrecondition):
+    """The write at `index` did not find what it expected, and nothing was committed."""
+
+    def __init__(self, index: int) -> None:
+        super().__init__(index)
+        self.index = index
+
+
+_decode_cells = msgspec.msgpack.Decoder(dict[int, msgspec.Raw]).decode
+
+
+def merge_cells(base: bytes, changes: bytes) -> bytes:
+    return msgspec.msgpack.encode(_decode_cells(base) | _decode_cells(changes))
+
+
+def stamp_cells(cells: bytes, stamped: Iterable[int], timestamp_ns: int) -> bytes:
+    return msgspec.msgpack.encode({**_decode_cells(cells), **dict.fromkeys(stamped, timestamp_ns)})
+
+
+def combine(earlier: Put | Patch, later: Patch) -> Put | Patch:
+    """One write with the effect of both, and with no expectation."""
+    overwritten = _decode_cells(later.cells)
+    stamped = {cell for cell in earlier.stamped if cell not in overwritten}.union(later.stamped)
+    cells = merge_cells(earlier.cells, later.cells)
+    return type(earlier)(earlier.key, cells, stamped=tuple(sorted(stamped)))
