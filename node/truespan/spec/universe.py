@@ -1,0 +1,64 @@
+"""The SpannerUniverse resource."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from truespan.spec.common import Conditions, Metadata, Model
+from truespan.spec.settings import DEFAULT_DRIFT_PPM, MAX_DRIFT_PPM, TimeSettings
+
+
+class TimeSpec(Model):
+    drift_ppm: Annotated[int, Field(alias="driftPPM", ge=1, le=MAX_DRIFT_PPM)] = DEFAULT_DRIFT_PPM
+    """The most that any host's clock may run fast or slow, in parts per million. Too high a bound
+    slows commits; too low a bound can put them out of order."""
+
+    def settings(self) -> TimeSettings:
+        return TimeSettings(drift_ppm=self.drift_ppm)
+
+
+class UniverseSpec(Model):
+    image: Annotated[str, Field(pattern=r"^\S+$", max_length=512)] | None = None
+    """The Truespan image to run. By default, the operator's own at the time when the universe
+    first starts: upgrading the operator does not change it."""
+    image_pull_policy: Literal["Always", "IfNotPresent", "Never"] = "IfNotPresent"
+    """When nodes pull the image."""
+    time: TimeSpec = TimeSpec()
+    """How TrueTime bounds the error of clocks."""
+    volume_reclaim_policy: Literal["Retain", "Delete"] = "Retain"
+    """What becomes of the servers' volumes when the universe is deleted. With Retain, applying the
+    same resources again brings the data back."""
+
+
+class UniverseStatus(Model):
+    conditions: Conditions = Field(default_factory=list)
+    """Ready: a commit would succeed. Degraded: a server or a replica is missing. Reconciled: what
+    runs is what the specs ask for."""
+    observed_generation: int | None = None
+    """The generation of the spec that the operator last acted on."""
+    bootstrapped: bool | None = None
+    """Whether the universe has ever been ready."""
+    endpoint: str | None = None
+    """Where clients in the cluster connect, as host:port."""
+    image: str | None = None
+    """The image that new pods run."""
+    zones: int | None = None
+    """How many zones it has."""
+    servers: int | None = None
+    """How many spanservers it should have."""
+    live_servers: int | None = None
+    """How many spanservers are live."""
+    time_primary: str | None = None
+    """The spanserver that is the primary time server."""
+
+
+class SpannerUniverse(Model):
+    """One Truespan deployment. Its servers are declared by the Zones that name it."""
+
+    api_version: Literal["truespan.dev/v1alpha1"] = "truespan.dev/v1alpha1"
+    kind: Literal["SpannerUniverse"] = "SpannerUniverse"
+    metadata: Metadata
+    spec: UniverseSpec = UniverseSpec()
+    """What the universe should be."""
+    status: UniverseStatus | None = None
+    """What the operator last saw."""
