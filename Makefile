@@ -1,0 +1,50 @@
+# Needs only make and Python 3.11 or newer. What it installs goes into $(VENV).
+
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
+	&& echo $$python && break; done)
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.txt
+SEEDS ?= 100
+
+.PHONY: help up test lint e2e simulate benchmark
+
+help: ## List these targets
+	@sed -n 's/^\([a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 12
+
+up: $(VENV)/.installed ## Run a three-zone universe here; ARGS go to `truespan up`
+	@exec $(BIN)/truespan up $(ARGS)
+
+test: $(VENV)/.installed-dev ## Run the tests; ARGS go to pytest
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/.installed-dev ## Check style, types and layering
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+e2e: $(VENV)/.installed-dev ## Test the operator on a kind cluster
+	PATH="$(abspath $(BIN)):$$PATH" tests/e2e/run $(ARGS)
+
+simulate: $(VENV)/.installed-dev ## Simulate SEEDS=100 universes, or replay SEED=N
+	$(BIN)/python -m tests.simulation $(if $(SEED),--seed $(SEED),--seeds $(SEEDS))
+
+benchmark: $(VENV)/.installed-dev ## Measure failover, start-up and idle memory
+	$(BIN)/python -m benchmarks.failover
+	$(BIN)/python -m benchmarks.startup
+
+$(BIN)/pip:
+	$(if $(PYTHON),,$(error Truespan needs Python 3.11 or newer; name one with PYTHON=...))
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: requirements.txt pyproject.toml | $(BIN)/pip
+	@echo "Installing Truespan into $(VENV)"
+	@$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: requirements.txt pyproject.toml | $(BIN)/pip
+	@echo "Installing Truespan and its test tools into $(VENV)"
+	@$(INSTALL) --editable '.[dev]'
+	@touch $(VENV)/.installed $@
