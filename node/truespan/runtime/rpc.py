@@ -97,7 +97,7 @@ class Rpc:
         self._network = network
         self._last_call = random.getrandbits(62)  # Replies from before a restart match nothing.
         self._methods: dict[str, tuple[Notice[Any], Callable[[Any], Awaitable[Any]]]] = {}
-        self._notices: dict[str, tuple[Notice[Any], Callable[[ServerId, Any], None]]] = {}
+        self._notices: dict[str, tuple[Notice[Any], Callable[[ServerId, Any], object]]] = {}
         self._outgoing: dict[int, _Outgoing] = {}
         self._incoming: dict[tuple[ServerId, int], _Incoming] = {}
         self._tasks = Tasks()
@@ -115,7 +115,7 @@ class Rpc:
     ) -> None:
         self._methods[method.name] = (method, handler)
 
-    def on(self, notice: Notice[Request], handler: Callable[[ServerId, Request], None]) -> None:
+    def on(self, notice: Notice[Request], handler: Callable[[ServerId, Request], object]) -> None:
         self._notices[notice.name] = (notice, handler)
 
     def notify(self, server: ServerId, notice: Notice[Request], message: Request) -> None:
@@ -209,7 +209,7 @@ class Rpc:
                 pending.answer.set_result(envelope)
 
     @staticmethod
-    def _act(handler: Callable[[ServerId, Any], None], sender: ServerId, message: object) -> None:
+    def _act(handler: Callable[[ServerId, Any], object], sender: ServerId, message: object) -> None:
         try:
             handler(sender, message)
         except Exception as error:

@@ -12,6 +12,7 @@ from collections.abc import Iterable
 import msgspec
 
 from truespan.errors import FailedPrecondition
+from truespan.runtime.packed import Packed
 
 Row = tuple[bytes, bytes]
 """A key and its cells."""
@@ -23,11 +24,7 @@ class Expect(enum.IntEnum):
     PRESENT = 2
 
 
-class _Write(msgspec.Struct, array_like=True, frozen=True, gc=False):
-    pass
-
-
-class Put(_Write, tag=0):
+class Put(Packed, tag=0):
     """Replaces the whole row. The cells in `stamped` get the commit timestamp, in nanoseconds."""
 
     key: bytes
@@ -36,7 +33,7 @@ class Put(_Write, tag=0):
     stamped: tuple[int, ...] = ()
 
 
-class Patch(_Write, tag=1):
+class Patch(Packed, tag=1):
     """Sets some cells and keeps the rest. It creates the row if there is none."""
 
     key: bytes
@@ -45,14 +42,14 @@ class Patch(_Write, tag=1):
     stamped: tuple[int, ...] = ()
 
 
-class Delete(_Write, tag=2):
+class Delete(Packed, tag=2):
     """Deletes every row of `[start, end)`."""
 
     start: bytes
     end: bytes
 
 
-class Check(_Write, tag=3):
+class Check(Packed, tag=3):
     """Changes nothing. It expects some row in `[start, end)`, or none, within one directory."""
 
     start: bytes

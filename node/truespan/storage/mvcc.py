@@ -1,0 +1,79 @@
+"""Every version of every row, newest first.
+
+A version's key is the row's key with each 0x00 doubled as 0x00 0xff, then 0x00 0x01, then the
+complements of its timestamp (8 bytes) and origin (4 bytes). An empty value is a deletion.
+
+The origin is the group that chose the timestamp. Blind writers share a row's lock, so two groups
+can choose the same timestamp for it; the origin then orders them the same way on every tablet.
+"""
+
+import struct
+from collections.abc import Sequence
+
+from truespan.runtime.disk import Batch, Cursor, Disk, Pair
+from truespan.storage.spans import Span
+
+LATEST = (1 << 64) - 1
+DELETED = b""
+
+_VERSION = struct.Struct(">QI")
+_MAX_ORIGIN = (1 << 32) - 1
+_END_OF_KEY = b"\x00\x01"
+_PAST_ALL_VERSIONS = b"\xff" * (_VERSION.size + 1)
+_STEPS_BEFORE_SEEK = 4
+
+
+class VersionStore:
+    def __init__(self, disk: Disk, prefix: bytes) -> None:
+        self._disk = disk
+        self._prefix = prefix
+
+    def put(self, batch: Batch, key: bytes, timestamp_ns: int, origin: int, value: bytes) -> None:
+        version = _VERSION.pack(LATEST - timestamp_ns, _MAX_ORIGIN - origin)
+        batch.put(self._stem(key) + version, value)
+
+    def get(self, key: bytes, timestamp_ns: int = LATEST) -> bytes | None:
+        stem = self._stem(key)
+        pair = self._disk.cursor().seek(stem + (LATEST - timestamp_ns).to_bytes(8))
+        return pair[1] or None if pair and pair[0].startswith(stem) else None
+
+    def scan(
+        self, spans: Sequence[Span], timestamp_ns: int, max_keys: int, max_bytes: int
+    ) -> tuple[list[Pair], bytes | None]:
+        """The rows of sorted, disjoint spans as of a timestamp, and the key to go on from, if any.
+
+        Deleted rows count toward `max_keys`, so that a call's work is bounded.
+        """
+        rows: list[Pair] = []
+        cursor = self._disk.cursor()
+        newest_visible = (LATEST - timestamp_ns).to_bytes(8)
+        for start, end in spans:
+            stop = self._stem(end)
+            pair = cursor.seek(self._stem(start) + newest_visible)
+            while pair is not None and pair[0] < stop:
+                stem = pair[0][: -_VERSION.size]
+                key = stem[len(self._prefix) : -len(_END_OF_KEY)].replace(b"\x00\xff", b"\x00")
+                if max_keys <= 0 or max_bytes <= 0:
+                    return rows, key
+                max_keys -= 1
+                if pair[0] < stem + newest_visible:
+                    pair = cursor.seek(stem + newest_visible)
+                    if pair is None or not pair[0].startswith(stem):
+                        continue
+                if pair[1] != DELETED:
+                    rows.append((key, pair[1]))
+                    max_bytes -= len(key) + len(pair[1])
+                pair = _next_row(cursor, stem)
+        return rows, None
+
+    def _stem(self, key: bytes) -> bytes:
+        return self._prefix + key.replace(b"\x00", b"\x00\xff") + _END_OF_KEY
+
+
+def _next_row(cursor: Cursor, stem: bytes) -> Pair | None:
+    # A step is ten times cheaper than a seek, and most rows have few versions.
+    for _ in range(_STEPS_BEFORE_SEEK):
+        pair = cursor.next()
+        if pair is None or not pair[0].startswith(stem):
+            return pair
+    return cursor.seek(stem + _PAST_ALL_VERSIONS)

@@ -1,0 +1,156 @@
+"""Drives all of a server's replicas together.
+
+Replicas that have something to do are gathered for a turn of the event loop. Their messages then go
+out as one for each peer, and one fsync covers all their writes.
+"""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterable
+
+from truespan.paxos.machine import TICK_S
+from truespan.paxos.membership import Membership
+from truespan.paxos.messages import Accept, Message
+from truespan.runtime.clock import SECOND_NS
+from truespan.runtime.rpc import Method, Notice, ServerId
+from truespan.runtime.tasks import report_fatal
+from truespan.storage.layout import stored_groups
+from truespan.tablet import protocol
+from truespan.tablet.context import Context
+from truespan.tablet.manager import TransactionManager
+from truespan.tablet.protocol import NotLeader, Reply, Request
+from truespan.tablet.replica import Replica
+from truespan.tablet.snapshots import Snapshots
+from truespan.truetime.interval import Interval, TimeUnavailable
+
+_Outbox = dict[ServerId, list[tuple[int, Message]]]
+
+_PAXOS: Notice[list[tuple[int, Message]]] = Notice("paxos", list[tuple[int, Message]])
+
+
+class TabletHost:
+    def __init__(self, context: Context) -> None:
+        self.replicas: dict[int, Replica] = {}
+        self._context = context
+        self._awake: dict[Replica, None] = {}
+        self._after_sync: _Outbox = {}
+        self._needs_sync = False
+        self._sync_wanted = asyncio.Event()
+        self._snapshots = Snapshots(context, self.replicas, self._flush)
+
+    def start(self) -> None:
+        context = self._context
+        for group in stored_groups(context.runtime.disk):
+            self._open(group)
+        # What the last process wrote and never synced can be read, but is not yet durable.
+        self._needs_sync = True
+        context.rpc.on(_PAXOS, self._receive)
+        self._serve(protocol.SNAPSHOT_READ, lambda manager, read: manager.reads.snapshot(read))
+        self._serve(protocol.LOCKING_READ, lambda manager, read: manager.reads.locking(read))
+        self._serve(protocol.PREPARE, TransactionManager.prepare)
+        self._serve(protocol.COMMIT, TransactionManager.commit)
+        self._serve(protocol.FINISH, TransactionManager.finish)
+        self._serve(protocol.RESOLVE, TransactionManager.resolve)
+        context.tasks.spawn(self._tick_forever())
+        context.tasks.spawn(self._sync_forever())
+
+    def stop(self) -> None:
+        for replica in self.replicas.values():
+            if replica.manager is not None:
+                replica.manager.end()
+        self.replicas.clear()
+        self._awake.clear()
+
+    def found(self, group: int, membership: Membership) -> None:
+        """Does nothing if the replica has begun already."""
+        replica = self.replicas.get(group) or self._open(group)
+        replica.paxos.found(membership)
+        replica.wake()
+
+    def now(self) -> Interval | None:
+        try:
+            return self._context.truetime.now()
+        except TimeUnavailable:
+            return None
+
+    def _open(self, group: int) -> Replica:
+        self.replicas[group] = Replica(self._context, group, self._wake)
+        self._context.metrics.replicas.set(len(self.replicas))
+        return self.replicas[group]
+
+    def _serve(
+        self,
+        method: Method[Request, Reply],
+        handler: Callable[[TransactionManager, Request], Awaitable[Reply]],
+    ) -> None:
+        def route(request: Request) -> Awaitable[Reply]:
+            if (replica := self.replicas.get(request.group)) is None:
+                raise NotLeader
+            return handler(replica.leading(), request)
+
+        self._context.rpc.serve(method, route)
+
+    def _receive(self, sender: ServerId, messages: Iterable[tuple[int, Message]]) -> None:
+        now = self.now()
+        for group, message in messages:
+            replica = self.replicas.get(group)
+            if replica is None:
+                if not isinstance(message, Accept):
+                    continue
+                replica = self._open(group)
+            replica.paxos.receive(sender, message, now)
+            replica.follow_leadership()
+            self._wake(replica)
+
+    def _wake(self, replica: Replica) -> None:
+        if not self._awake:
+            asyncio.get_running_loop().call_soon(self._flush_or_die)
+        self._awake[replica] = None
+
+    def _flush_or_die(self) -> None:
+        try:
+            self._flush()
+        except Exception as error:
+            report_fatal("a replica could not store or apply its log", error)
+
+    def _flush(self) -> None:
+        awake, self._awake = self._awake, {}
+        outbox: _Outbox = {}
+        for replica in awake:
+            output, wrote = replica.advance()
+            self._needs_sync |= wrote
+            for server, message in output.messages:
+                outbox.setdefault(server, []).append((replica.group, message))
+            for server, message in output.messages_after_sync:
+                self._after_sync.setdefault(server, []).append((replica.group, message))
+            if output.fetch_snapshot_from is not None:
+                self._snapshots.fetch(replica, output.fetch_snapshot_from)
+        self._send(outbox)
+        if self._after_sync:
+            self._sync_wanted.set()
+
+    def _send(self, outbox: _Outbox) -> None:
+        for server, messages in outbox.items():
+            self._context.rpc.notify(server, _PAXOS, messages)
+
+    async def _sync_forever(self) -> None:
+        runtime = self._context.runtime
+        while True:
+            await self._sync_wanted.wait()
+            self._sync_wanted.clear()
+            outbox, self._after_sync = self._after_sync, {}
+            if self._needs_sync:
+                self._needs_sync = False
+                started_ns = runtime.clock.raw_ns()
+                await runtime.disk.sync()
+                elapsed_ns = runtime.clock.raw_ns() - started_ns
+                self._context.metrics.sync.observe(elapsed_ns / SECOND_NS)
+            self._send(outbox)
+
+    async def _tick_forever(self) -> None:
+        while True:
+            await asyncio.sleep(TICK_S)
+            now = self.now()
+            for replica in self.replicas.values():
+                replica.tick(now)
+                self._wake(replica)
+            self._snapshots.tick()

@@ -1,0 +1,171 @@
+"""Locks on keys and ranges, with wound-wait.
+
+A request enters the table at once and waits for whoever was there before it, so nobody starves. It
+wounds those of them that are younger. Waits then run only from young to old, or to a transaction
+that needs no more locks, so there is no deadlock.
+"""
+
+import asyncio
+import enum
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator
+from operator import itemgetter
+
+from sortedcontainers import SortedList
+
+from truespan.errors import TruespanError
+from truespan.storage.spans import Span, is_point, normalize
+
+
+class Mode(enum.IntFlag):
+    """Holders of one mode share a lock, unless it is `EXCLUSIVE`. Different modes conflict."""
+
+    READ = 1
+    PUT = 2
+    """Blind writes of whole rows, which their timestamps put in order."""
+    PATCH = 4
+    """Blind writes of some cells, for commits that reach the log in timestamp order."""
+    EXCLUSIVE = 8
+
+
+Claim = tuple[Mode, bytes, bytes]
+
+_EXCLUSIVE = int(Mode.EXCLUSIVE)
+_READ = int(Mode.READ)
+
+
+class Holder:
+    """One transaction's locks. Of two ranks, the lower is the older."""
+
+    def __init__(self, rank: tuple[int, bytes]) -> None:
+        self.rank = rank
+        self.points: dict[bytes, int] = {}
+        self.ranges: dict[int, list[Span]] = {}
+        self.released: TruespanError | None = None
+        """Once its locks are gone, the error for any further use of them."""
+        self._blockers: dict[Holder, None] = {}
+        self._blocking: list[Holder] = []
+        self._changed: asyncio.Event | None = None
+
+    def claims(self) -> list[Claim]:
+        claims = [
+            (mode, key, key + b"\x00") for key, held in self.points.items() for mode in Mode(held)
+        ]
+        for held, spans in self.ranges.items():
+            claims += [(Mode(held), start, end) for start, end in spans]
+        return claims
+
+    def check_held(self) -> None:
+        if self.released is not None:
+            raise type(self.released)(*self.released.args)
+
+    async def until_released(self) -> None:
+        while self.released is None:
+            await self._next_change()
+
+    async def _next_change(self) -> None:
+        self._changed = self._changed or asyncio.Event()
+        await self._changed.wait()
+
+    def _announce(self) -> None:
+        if self._changed is not None:
+            self._changed.set()
+            self._changed = None
+
+
+class LockTable:
+    def __init__(self, wound: Callable[[Holder], None]) -> None:
+        """`wound` must release the holder, or see to it that it is released before long."""
+        self._wound = wound
+        self._points: dict[bytes, dict[Holder, None]] = {}
+        self._point_keys: SortedList[bytes] = SortedList()
+        self._range_holders: dict[Holder, None] = {}
+
+    async def acquire(self, holder: Holder, claims: Iterable[Claim]) -> None:
+        """Raises the holder's `released` error if it loses its locks first."""
+        holder.check_held()
+        for other in self.enter(holder, claims):
+            if other not in holder._blockers and other.released is None:
+                holder._blockers[other] = None
+                other._blocking.append(holder)
+                if other.rank > holder.rank:
+                    self._wound(other)
+        while holder._blockers and holder.released is None:
+            await holder._next_change()
+        holder.check_held()
+
+    def enter(self, holder: Holder, claims: Iterable[Claim]) -> list[Holder]:
+        """Records the claims without waiting, and returns who is in their way."""
+        in_the_way: dict[Holder, None] = {}
+        new_ranges: dict[int, list[Span]] = {}
+        for flag, start, end in claims:
+            mode, span = int(flag), (start, end)
+            if start >= end or _covers(holder, mode, span):
+                continue
+            for other, held in self._overlapping(span):
+                if other is not holder and (held != mode or mode == _EXCLUSIVE):
+                    in_the_way[other] = None
+            if is_point(span):
+                self._enter_point(holder, mode, start)
+            else:
+                new_ranges.setdefault(mode, []).append(span)
+        for mode, spans in new_ranges.items():
+            holder.ranges[mode] = normalize(holder.ranges.get(mode, []) + spans)
+            self._range_holders[holder] = None
+        return list(in_the_way)
+
+    def release(self, holder: Holder, error: TruespanError) -> None:
+        if holder.released is not None:
+            return
+        holder.released = error
+        for key in holder.points:
+            holders = self._points[key]
+            del holders[holder]
+            if not holders:
+                del self._points[key]
+                self._point_keys.remove(key)
+        self._range_holders.pop(holder, None)
+        for waiter in holder._blocking:
+            del waiter._blockers[holder]
+            if not waiter._blockers:
+                waiter._announce()
+        holder._blocking = []
+        holder._announce()
+
+    def writers(self, spans: Iterable[Span]) -> list[Holder]:
+        """Everyone who means to write in the spans."""
+        found = (pair for span in spans for pair in self._overlapping(span))
+        return list({holder: None for holder, held in found if held != _READ})
+
+    def _enter_point(self, holder: Holder, mode: int, key: bytes) -> None:
+        holder.points[key] = holder.points.get(key, 0) | mode
+        if (holders := self._points.get(key)) is None:
+            holders = self._points[key] = {}
+            self._point_keys.add(key)
+        holders[holder] = None
+
+    def _overlapping(self, span: Span) -> Iterator[tuple[Holder, int]]:
+        start, end = span
+        keys = (start,) if is_point(span) else self._point_keys.irange(start, end, (True, False))
+        for key in keys:
+            for holder in self._points.get(key, ()):
+                yield holder, holder.points[key]
+        for holder in self._range_holders:
+            for held, spans in holder.ranges.items():
+                if (found := _first_ending_after(spans, start)) and found[0] < end:
+                    yield holder, held
+
+
+def _covers(holder: Holder, mode: int, span: Span) -> bool:
+    if is_point(span) and holder.points.get(span[0], 0) & (mode | _EXCLUSIVE):
+        return True
+    for held, spans in holder.ranges.items():
+        found = _first_ending_after(spans, span[0]) if held in (mode, _EXCLUSIVE) else None
+        if found and found[0] <= span[0] and span[1] <= found[1]:
+            return True
+    return False
+
+
+def _first_ending_after(spans: list[Span], key: bytes) -> Span | None:
+    place = bisect_right(spans, key, key=itemgetter(1))
+    return spans[place] if place < len(spans) else None

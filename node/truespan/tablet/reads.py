@@ -1,0 +1,68 @@
+"""Reads at a leader, with locks and without."""
+
+import asyncio
+
+import msgspec
+
+from truespan.runtime.clock import MILLISECOND_NS, SECOND_NS
+from truespan.storage.mvcc import LATEST
+from truespan.storage.spans import Span, point
+from truespan.tablet.holds import Holds
+from truespan.tablet.locks import Mode
+from truespan.tablet.protocol import Guard, LockingRead, Page, SnapshotRead, StaleCatalog
+from truespan.tablet.state import TabletState
+from truespan.tablet.tenure import Tenure
+
+PAGE_ROWS = 2_000
+_PAGE_BYTES = 1 << 20
+
+# A gateway's `latest` is often a little past the leader's. Reserving a timestamp that far ahead
+# adds as much to the next commit's wait; any further, and it is the read that waits.
+_RESERVE_AHEAD_NS = 2 * MILLISECOND_NS
+
+_decode_guard = msgspec.msgpack.Decoder(dict[int, int]).decode
+
+
+def guard_spans(guard: Guard | None) -> list[Span]:
+    return [] if guard is None else [point(guard.key)]
+
+
+def check_guard(state: TabletState, guard: Guard | None) -> None:
+    row = None if guard is None else state.versions.get(guard.key)
+    if guard is not None and row is not None and _decode_guard(row)[0] > guard.epoch:
+        raise StaleCatalog("Transaction was aborted: the database's schema has changed")
+
+
+class Reads:
+    def __init__(self, tenure: Tenure, state: TabletState, holds: Holds) -> None:
+        self._tenure = tenure
+        self._state = state
+        self._holds = holds
+
+    async def locking(self, request: LockingRead) -> Page:
+        self._tenure.check()
+        hold = self._holds.join(request.transaction, request.ticket)
+        spans = request.spans + guard_spans(request.guard)
+        await self._holds.locks.acquire(hold, [(Mode.READ, start, end) for start, end in spans])
+        self._tenure.check()
+        return Page(*self._scan(request, LATEST), hold.ticket)
+
+    async def snapshot(self, request: SnapshotRead) -> Page:
+        """Serves at its safe time, reckoned for these spans alone so that others cause no wait."""
+        timestamp_ns = request.timestamp_ns
+        while (early_ns := timestamp_ns - self._tenure.check().latest - _RESERVE_AHEAD_NS) > 0:
+            await asyncio.sleep(min(early_ns / SECOND_NS, 1))
+        self._tenure.reserve(timestamp_ns)
+        spans = request.spans + guard_spans(request.guard)
+        # Writers keep their locks through commit wait, so this also hides versions until then.
+        for writer in self._holds.unsettled_writers(spans, timestamp_ns):
+            await writer.until_released()
+            self._tenure.check()
+        return Page(*self._scan(request, timestamp_ns))
+
+    def _scan(
+        self, request: LockingRead | SnapshotRead, timestamp_ns: int
+    ) -> tuple[list[tuple[bytes, bytes]], bytes | None]:
+        check_guard(self._state, request.guard)
+        max_rows = min(request.max_rows, PAGE_ROWS)
+        return self._state.versions.scan(request.spans, timestamp_ns, max_rows, _PAGE_BYTES)

@@ -1,0 +1,124 @@
+"""One replica: a Paxos machine, its store, and a transaction manager while it leads."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+
+from truespan.paxos.log import Log, size_bytes
+from truespan.paxos.machine import Paxos
+from truespan.paxos.messages import Output
+from truespan.runtime.rpc import ServerId
+from truespan.tablet.context import Context
+from truespan.tablet.manager import TransactionManager
+from truespan.tablet.protocol import NotLeader
+from truespan.tablet.state import TabletState
+from truespan.tablet.store import ReplicaStore
+from truespan.tablet.tenure import Tenure
+from truespan.truetime.interval import Interval
+
+log = logging.getLogger(__name__)
+
+_HANDOVER_POLL_S = 0.002
+_HANDOVER_POLLS = 100
+
+
+class Replica:
+    def __init__(self, context: Context, group: int, wake: Callable[["Replica"], None]) -> None:
+        self.group = group
+        self.store = ReplicaStore(context.runtime.disk, group)
+        self.store.clear_staged()
+        state = self.store.state
+        entries = Log(self.store.entries_from, self.store.log_base, state.applied, state.membership)
+        self.paxos = Paxos(context.rpc.me, entries, self.store.promises(), context.runtime.random)
+        self.manager: TransactionManager | None = None
+        self.log_pins = 0
+        """Snapshots being sent. Their receivers will need the log from where those end."""
+        self._context = context
+        self._wake = wake
+        self._next_base = self.store.log_base
+        self._bytes_past_next_base = 0
+        self._snapshot_unsynced = False
+
+    def wake(self) -> None:
+        """Must follow anything done to `paxos`, so that the host takes its output."""
+        self._wake(self)
+
+    def leading(self) -> TransactionManager:
+        if self.manager is None:
+            raise NotLeader(self.paxos.leader_hint)
+        return self.manager
+
+    def tick(self, now: Interval | None) -> None:
+        self.paxos.tick(now)
+        self.follow_leadership()
+        if self.manager is not None:
+            self.manager.janitor.tick(now)
+            if self.paxos.is_outbid:
+                self.hand_over(self.paxos.me)
+
+    def follow_leadership(self) -> None:
+        """Must follow any input to `paxos`: a deposed leader must not serve for an instant."""
+        if self.manager is not None and self.manager.tenure.leader is not self.paxos.leader:
+            log.info("group %d: no longer leading", self.group)
+            self.manager.end()
+            self.manager = None
+            self._context.metrics.leaders.dec()
+
+    def advance(self) -> tuple[Output, bool]:
+        """Stores and applies the machine's output. Returns it, and whether it needs a sync."""
+        output = self.paxos.take_output()
+        needs_sync = self.store.save(output) or self._snapshot_unsynced
+        self._snapshot_unsynced = False
+        for index, entry in enumerate(output.chosen, output.first_chosen_index):
+            self.store.state.apply(index, entry)
+            if self.manager is not None:
+                self.manager.tenure.applied(index)
+        if output.chosen:
+            self._truncate_log(size_bytes(output.chosen))
+            self._begin_tenure()
+        return output, needs_sync
+
+    def install(self, snapshot: TabletState) -> None:
+        """The machine's output must have been taken."""
+        self.paxos.install_snapshot(snapshot.applied, snapshot.membership)
+        self.follow_leadership()
+        self.store.switch_to(snapshot)
+        self._snapshot_unsynced = True
+        self._next_base, self._bytes_past_next_base = snapshot.applied, 0
+
+    def hand_over(self, successor: ServerId) -> None:
+        """Stops serving at once, and gives up the lease when it safely can."""
+        if self.manager is not None and self.manager.tenure.successor is None:
+            self.manager.tenure.successor = successor
+            self._context.tasks.spawn(self._abdicate(self.manager.tenure, successor))
+
+    async def _abdicate(self, tenure: Tenure, successor: ServerId) -> None:
+        for _ in range(_HANDOVER_POLLS):
+            if tenure.is_quiet:
+                break
+            await asyncio.sleep(_HANDOVER_POLL_S)
+        await self._context.truetime.wait_until_after(tenure.highest_ns)
+        if not tenure.ended:
+            self.paxos.abdicate(successor)
+            self.follow_leadership()
+            self.wake()
+
+    def _begin_tenure(self) -> None:
+        leader, context = self.paxos.leader, self._context
+        if self.manager is None and leader is not None and leader.established:
+            log.info("group %d: leading", self.group)
+            tenure = Tenure(self.paxos.me, leader, context.truetime, self.wake)
+            self.manager = TransactionManager(context, tenure, self.store.state)
+            context.metrics.elections_won.inc()
+            context.metrics.leaders.inc()
+
+    def _truncate_log(self, applied_bytes: int) -> None:
+        self._bytes_past_next_base += applied_bytes
+        applied, retention = self.paxos.log.applied, self._context.log_retention
+        if not self.log_pins and (
+            applied.index - self._next_base.index >= retention.entries
+            or self._bytes_past_next_base >= retention.size_bytes
+        ):
+            self.store.truncate_log(self._next_base)
+            self.paxos.log.base = self._next_base
+            self._next_base, self._bytes_past_next_base = applied, 0

@@ -1,0 +1,149 @@
+"""The state that every replica of a group computes from its log.
+
+Under the state's prefix:
+
+    a        the position of the last entry applied, written in the same batch as its effects
+    m        the membership as of that entry
+    h        the horizon: outcomes of transactions that began before it are forgotten
+    o key    a transaction's outcome
+    p key    a prepared transaction
+    c key    a decision to commit that some participant may not have yet
+    v ...    the versions of the rows
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+import msgspec
+from msgspec.msgpack import encode
+
+from truespan.paxos.membership import Membership
+from truespan.paxos.messages import Entry, Position
+from truespan.runtime.disk import Batch, Disk, Pair
+from truespan.storage.mvcc import DELETED, VersionStore
+from truespan.storage.spans import with_prefix
+from truespan.tablet.commands import (
+    Abort,
+    Change,
+    Command,
+    Commit,
+    Erase,
+    Finish,
+    Forget,
+    Prepare,
+    decode_command,
+)
+from truespan.tablet.protocol import Outcome, Transaction, Verdict
+from truespan.tablet.writes import Patch, merge_cells, stamp_cells
+
+T = TypeVar("T")
+
+
+class Decision(msgspec.Struct, array_like=True, frozen=True):
+    timestamp_ns: int
+    participants: tuple[int, ...]
+
+
+class TabletState:
+    def __init__(self, disk: Disk, group: int, prefix: bytes) -> None:
+        self.group = group
+        self.prefix = prefix
+        self.versions = VersionStore(disk, prefix + b"v")
+        self._disk = disk
+        self.applied = self._load(b"a", Position) or Position()
+        self.membership = self._load(b"m", Membership) or Membership()
+        self.horizon_ns = self._load(b"h", int) or 0
+        self.prepared = dict(self._load_all(b"p", Prepare))
+        self.decisions = dict(self._load_all(b"c", Decision))
+
+    def outcome(self, transaction: Transaction) -> Outcome | None:
+        if decision := self.decisions.get(transaction.key):
+            return Outcome(Verdict.COMMITTED, decision.timestamp_ns)
+        if transaction.began_ns < self.horizon_ns:
+            return Outcome(Verdict.FORGOTTEN)
+        return self._load(b"o" + transaction.key, Outcome)
+
+    def has_outcomes_before(self, began_ns: int) -> bool:
+        start = self.prefix + b"o"
+        return next(self._disk.scan(start, start + began_ns.to_bytes(8)), None) is not None
+
+    def export(self) -> Iterator[Pair]:
+        """The whole state as it is now, with keys relative to the prefix."""
+        pairs = self._disk.scan(*with_prefix(self.prefix))
+        return ((key[len(self.prefix) :], value) for key, value in pairs)
+
+    def apply(self, index: int, entry: Entry) -> None:
+        """It needs no sync: after a crash, whatever was lost is applied again from the log."""
+        assert index == self.applied.index + 1
+        batch = self._disk.batch()
+        if entry.membership is not None:
+            self.membership = entry.membership
+            batch.put(self.prefix + b"m", encode(entry.membership))
+        if entry.command:
+            self._run(batch, decode_command(entry.command))
+        self.applied = Position(entry.ballot, index)
+        batch.put(self.prefix + b"a", encode(self.applied))
+        self._disk.write(batch)
+
+    def _run(self, batch: Batch, command: Command) -> None:
+        match command:
+            case Commit(key, timestamp_ns, changes, participants):
+                self._write(batch, changes, timestamp_ns, self.group)
+                self._record(batch, key, Outcome(Verdict.COMMITTED, timestamp_ns))
+                if participants:
+                    self.decisions[key] = Decision(timestamp_ns, participants)
+                    batch.put(self.prefix + b"c" + key, encode(self.decisions[key]))
+            case Abort(key, outcome):
+                self._record(batch, key, outcome)
+            case Prepare():
+                self.prepared[command.transaction.key] = command
+                batch.put(self.prefix + b"p" + command.transaction.key, encode(command))
+            case Finish(key, timestamp_ns):
+                self._finish(batch, self.prepared.pop(key), timestamp_ns)
+            case Forget(decisions, began_before_ns):
+                self._forget(batch, decisions, began_before_ns)
+
+    def _finish(self, batch: Batch, prepared: Prepare, timestamp_ns: int | None) -> None:
+        key = prepared.transaction.key
+        batch.delete(self.prefix + b"p" + key)
+        if timestamp_ns is None:
+            self._record(batch, key, Outcome(Verdict.ABORTED, reason="Transaction was aborted"))
+        else:
+            self._write(batch, prepared.changes, timestamp_ns, prepared.coordinator)
+            self._record(batch, key, Outcome(Verdict.COMMITTED, timestamp_ns))
+
+    def _forget(self, batch: Batch, decisions: list[bytes], began_before_ns: int) -> None:
+        for key in decisions:
+            self.decisions.pop(key, None)
+            batch.delete(self.prefix + b"c" + key)
+        if began_before_ns > self.horizon_ns:
+            self.horizon_ns = began_before_ns
+            batch.put(self.prefix + b"h", encode(began_before_ns))
+            outcomes = self.prefix + b"o"
+            batch.delete_range(outcomes, outcomes + began_before_ns.to_bytes(8))
+
+    def _write(
+        self, batch: Batch, changes: Iterable[Change], timestamp_ns: int, origin: int
+    ) -> None:
+        for change in changes:
+            if isinstance(change, Erase):
+                cells = DELETED
+            else:
+                cells = change.cells
+                if change.stamped:
+                    cells = stamp_cells(cells, change.stamped, timestamp_ns)
+                if isinstance(change, Patch) and (base := self.versions.get(change.key)):
+                    cells = merge_cells(base, cells)
+            self.versions.put(batch, change.key, timestamp_ns, origin, cells)
+
+    def _record(self, batch: Batch, key: bytes, outcome: Outcome) -> None:
+        batch.put(self.prefix + b"o" + key, encode(outcome))
+
+    def _load(self, name: bytes, kind: type[T]) -> T | None:
+        value = self._disk.get(self.prefix + name)
+        return None if value is None else msgspec.msgpack.decode(value, type=kind)
+
+    def _load_all(self, name: bytes, kind: type[T]) -> Iterator[tuple[bytes, T]]:
+        prefix = self.prefix + name
+        for key, value in self._disk.scan(*with_prefix(prefix)):
+            yield key[len(prefix) :], msgspec.msgpack.decode(value, type=kind)

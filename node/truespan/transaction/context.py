@@ -1,0 +1,37 @@
+"""What all the transactions of one gateway share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from prometheus_client import CollectorRegistry, Counter
+
+from truespan.runtime.tasks import Tasks
+from truespan.tablet.protocol import Leaders
+from truespan.truetime.interval import TrueTime
+
+
+class GatewayMetrics:
+    def __init__(self, registry: CollectorRegistry) -> None:
+        commits = Counter(
+            "truespan_commits",
+            "Transactions committed through this gateway.",
+            ["protocol"],
+            registry=registry,
+        )
+        self.one_phase_commits = commits.labels("one_phase")
+        self.two_phase_commits = commits.labels("two_phase")
+        self.aborts = Counter(
+            "truespan_aborts", "Transactions of this gateway that were aborted.", registry=registry
+        )
+
+
+@dataclass(frozen=True)
+class GatewayContext:
+    truetime: TrueTime
+    leaders: Leaders
+    tasks: Tasks
+    metrics: GatewayMetrics
+    forget_database: Callable[[str], None]
+    """Drops a database from the catalog's cache."""
+    running: dict[bytes, Callable[[], None]] = field(default_factory=dict)
+    """For each unfinished read-write transaction, by key, what to call if it is wounded."""

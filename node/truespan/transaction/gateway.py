@@ -1,0 +1,44 @@
+"""The one entry to transactions for the layers above."""
+
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
+from truespan.placement.peers import Peers
+from truespan.placement.roster import RosterCopy
+from truespan.tablet.context import Context
+from truespan.tablet.protocol import Verdict
+from truespan.transaction.catalog import Catalog
+from truespan.transaction.commit import recover
+from truespan.transaction.context import GatewayContext, GatewayMetrics
+from truespan.transaction.database import Database
+from truespan.transaction.identifier import TransactionId
+from truespan.transaction.read_write import ReadWriteTransaction
+from truespan.transaction.transactions import Transactions
+
+T = TypeVar("T")
+
+
+class Gateway(Transactions):
+    def __init__(self, server: Context, peers: Peers, roster: RosterCopy) -> None:
+        context = GatewayContext(
+            server.truetime,
+            server.leaders,
+            server.tasks,
+            GatewayMetrics(server.runtime.metrics),
+            lambda name: self.catalog.forget(name),
+        )
+        super().__init__(context, server.rpc, server.runtime.random)
+        self.catalog: Catalog = Catalog(self, server.rpc, peers, roster)
+
+    async def run(self, name: str, work: Callable[[ReadWriteTransaction], Awaitable[T]]) -> T:
+        """Runs `work`, which commits, in the named database, again each time that it is aborted."""
+        return await self.retry(lambda: self.catalog.database(name), work)
+
+    async def outcome(self, database: Database, id: TransactionId) -> int:
+        """The commit timestamp of a transaction not held here. If it has none, it is aborted."""
+        current = await self.catalog.database(database.name, refresh=True)
+        groups = sorted({*database.groups, *current.groups})
+        outcome = await recover(self._context.leaders, id, groups)
+        if outcome.verdict is not Verdict.COMMITTED:
+            raise outcome.error()
+        return outcome.timestamp_ns

@@ -1,0 +1,188 @@
+"""Read-write transactions."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable, Sequence
+
+from msgspec.structs import replace
+
+from truespan.errors import Aborted, FailedPrecondition, OutcomeUnknown, TruespanError
+from truespan.placement.roster import ROOT_GROUP
+from truespan.storage.spans import Span
+from truespan.tablet.overlay import Overlay
+from truespan.tablet.protocol import (
+    LOCKING_READ,
+    MAX_TRANSACTION_NS,
+    LockingRead,
+    Outcome,
+    Page,
+    Verdict,
+)
+from truespan.tablet.writes import Patch, Put, Row, Write, merge_cells, stamp_cells
+from truespan.transaction.commit import Share, commit, recover, release
+from truespan.transaction.context import GatewayContext
+from truespan.transaction.database import Database
+from truespan.transaction.identifier import TransactionId
+from truespan.transaction.reader import pages
+
+PENDING_TIMESTAMP = (1 << 64) - 1
+"""What the transaction itself reads in a cell that will get its commit timestamp."""
+
+
+class ReadWriteTransaction:
+    """It must end in `commit` or `rollback`: its locks are kept for as long as it runs."""
+
+    def __init__(self, context: GatewayContext, database: Database, id: TransactionId) -> None:
+        self.id = id
+        self.database = database
+        self._context = context
+        self._shares: dict[int, Share] = {}
+        self._write_count = 0
+        self._overlay = Overlay()
+        self._not_overlaid: list[Write] = []
+        self._reads_in_flight = 0
+        self._aborted: Outcome | None = None
+        self._committing: asyncio.Task[Outcome | OutcomeUnknown] | None = None
+        context.running[id.key] = self._wounded
+
+    async def scan(
+        self, spans: Sequence[Span], limit: int | None = None
+    ) -> AsyncIterator[list[Row]]:
+        """Takes shared locks on the spans, absent rows included, and sees its own writes."""
+        self._check_open()
+        for write in self._not_overlaid:
+            self._overlay.add(write)
+        self._not_overlaid = []
+        async for covered, stored in pages(self.database, spans, limit, self._fetch):
+            if rows := self._overlaid(covered, stored) if self._write_count else stored:
+                yield rows
+
+    def write(self, writes: Iterable[Write]) -> int:
+        """Buffers them, and returns the index that `ExpectationFailed` would give for the first."""
+        self._check_open()
+        first, location = self._write_count, self.database.location
+        for write in writes:
+            if isinstance(write, Put | Patch):
+                self._share(location.group_of(write.key)).add(self._write_count, write)
+            else:
+                for group, (start, end) in location.cut((write.start, write.end)):
+                    self._share(group).add(self._write_count, replace(write, start=start, end=end))
+            self._not_overlaid.append(write)
+            self._write_count += 1
+        return first
+
+    def write_to_group(self, group: int, write: Write) -> None:
+        """For rows that each group has its own copy of. The transaction cannot read it back."""
+        self._check_open()
+        self._share(group).add(self._write_count, write)
+        self._write_count += 1
+
+    async def commit(self) -> int:
+        """Returns the commit timestamp, once it has passed. It can be cancelled, and called again.
+
+        Only `OutcomeUnknown` leaves it open whether the transaction committed.
+        """
+        if self._committing is None:
+            self._begin_commit()
+        elif self._committing.done() and isinstance(self._committing.result(), OutcomeUnknown):
+            self._committing = self._context.tasks.spawn(self._settle(first_try=False))
+        assert self._committing is not None
+        outcome = await asyncio.shield(self._committing)
+        if isinstance(outcome, OutcomeUnknown):
+            raise OutcomeUnknown(*outcome.args)
+        if outcome.verdict is not Verdict.COMMITTED:
+            raise outcome.error()
+        return outcome.timestamp_ns
+
+    def rollback(self) -> None:
+        """Does nothing once a commit has begun."""
+        if self._committing is None and self._aborted is None:
+            self._end(Outcome(Verdict.ABORTED, reason="Transaction was rolled back"))
+
+    def _begin_commit(self) -> None:
+        if self._reads_in_flight:
+            self._abort(Aborted("Transaction was aborted: it was still reading when it committed"))
+        self._check_open()
+        if self._context.truetime.now().earliest > self.id.began_ns + MAX_TRANSACTION_NS:
+            self._abort(Aborted("Transaction was aborted: it ran for more than an hour"))
+            self._check_open()
+        if not self._shares:
+            self._share(ROOT_GROUP)
+        self._committing = self._context.tasks.spawn(self._settle(first_try=True))
+
+    async def _settle(self, first_try: bool) -> Outcome | OutcomeUnknown:
+        context, shares = self._context, self._shares
+        try:
+            if first_try:
+                outcome = await commit(context.leaders, self.id, self.database.guard, shares)
+            else:
+                outcome = await recover(context.leaders, self.id, shares)
+        except TruespanError as error:
+            return OutcomeUnknown(str(error))
+        finally:
+            context.running.pop(self.id.key, None)
+        if outcome.verdict is Verdict.COMMITTED:
+            metrics = context.metrics
+            (metrics.two_phase_commits if len(shares) > 1 else metrics.one_phase_commits).inc()
+        elif outcome.verdict is not Verdict.FORGOTTEN:
+            context.metrics.aborts.inc()
+            self._end(outcome)
+        return outcome
+
+    async def _fetch(self, group: int, spans: list[Span], max_rows: int) -> Page:
+        self._check_open()
+        share = self._share(group)
+        request = LockingRead(group, self.database.guard, spans, max_rows, self.id, share.ticket)
+        self._reads_in_flight += 1
+        try:
+            page = await self._context.leaders.call(LOCKING_READ, request)
+            if share.ticket not in (None, page.ticket):
+                raise Aborted("Transaction was aborted: it lost its locks between two reads")
+        except Aborted as error:
+            self._abort(error)
+            raise
+        finally:
+            self._reads_in_flight -= 1
+        share.ticket = page.ticket
+        self._check_open()
+        return page
+
+    def _overlaid(self, spans: list[Span], stored: list[Row]) -> list[Row]:
+        overlay = self._overlay
+        rows = {key: cells for key, cells in stored if not overlay.hides(key)}
+        for span in spans:
+            for key in overlay.keys_in(span):
+                write = overlay.rows[key]
+                cells = write.cells
+                if write.stamped:
+                    cells = stamp_cells(cells, write.stamped, PENDING_TIMESTAMP)
+                if isinstance(write, Patch) and key in rows:
+                    cells = merge_cells(rows[key], cells)
+                rows[key] = cells
+        return sorted(rows.items())
+
+    def _share(self, group: int) -> Share:
+        if (share := self._shares.get(group)) is None:
+            share = self._shares[group] = Share()
+        return share
+
+    def _check_open(self) -> None:
+        if self._committing is not None:
+            raise FailedPrecondition("The transaction has already been committed")
+        if self._aborted is not None:
+            raise self._aborted.error()
+
+    def _wounded(self) -> None:
+        self._abort(Aborted("Transaction was aborted: an older transaction needed its locks"))
+
+    def _abort(self, error: Aborted) -> None:
+        if self._committing is None and self._aborted is None:
+            self._context.metrics.aborts.inc()
+            self._end(Outcome.of_failure(error))
+
+    def _end(self, failure: Outcome) -> None:
+        context, self._aborted = self._context, failure
+        context.running.pop(self.id.key, None)
+        if failure.verdict is Verdict.STALE_CATALOG:
+            context.forget_database(self.database.name)
+        for group in self._shares:
+            context.tasks.spawn(release(context.leaders, group, self.id.key))

@@ -1,0 +1,42 @@
+"""What the layers above read through, in either kind of transaction."""
+
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from typing import Protocol
+
+from truespan.storage.spans import Span, from_key, normalize
+from truespan.tablet.protocol import Page
+from truespan.tablet.reads import PAGE_ROWS
+from truespan.tablet.writes import Row
+from truespan.transaction.database import Database
+
+_SPANS_PER_REQUEST = 2_000
+
+
+class Reader(Protocol):
+    @property
+    def database(self) -> Database: ...
+
+    def scan(self, spans: Sequence[Span], limit: int | None = None) -> AsyncIterator[list[Row]]:
+        """Pages of rows in key order, none empty. `limit` only sizes the first pages."""
+
+
+async def pages(
+    database: Database,
+    spans: Sequence[Span],
+    limit: int | None,
+    fetch: Callable[[int, list[Span], int], Awaitable[Page]],
+) -> AsyncIterator[tuple[list[Span], list[Row]]]:
+    """Each page of stored rows, with the spans that it accounts for."""
+    max_rows = max(1, min(limit or PAGE_ROWS, PAGE_ROWS))
+    for group, run in database.location.runs(normalize(spans)):
+        for first in range(0, len(run), _SPANS_PER_REQUEST):
+            rest = run[first : first + _SPANS_PER_REQUEST]
+            while rest:
+                page = await fetch(group, rest, max_rows)
+                if (stop := page.resume_key) is None:
+                    covered, rest = rest, []
+                else:
+                    covered = [(start, min(end, stop)) for start, end in rest if start < stop]
+                    rest = from_key(rest, stop)
+                    max_rows = min(4 * max_rows, PAGE_ROWS)
+                yield covered, page.rows
