@@ -1,0 +1,82 @@
+"""What a row must satisfy by itself, whatever else is in the database."""
+
+from collections.abc import Sequence
+
+from truespan.errors import FailedPrecondition, InvalidArgument, Unimplemented
+from truespan.schema import limits, values
+from truespan.schema.model import Column, Table
+from truespan.schema.types import COMMIT_TIMESTAMP, Kind, Value
+
+
+def describe_key(table: Table, key: Sequence[Value]) -> str:
+    def describe(column: Column, value: Value) -> str:
+        if value is None or isinstance(value, bool):
+            return {None: "NULL", True: "true", False: "false"}[value]
+        if column.type.kind is Kind.TIMESTAMP:
+            return values.format_timestamp(value)
+        return values.format_numeric(value) if column.type.kind is Kind.NUMERIC else str(value)
+
+    return f"[{','.join(map(describe, table.key_columns, key))}]"
+
+
+def check_new_row(table: Table, given: Sequence[Column]) -> None:
+    if missing := [each.name for each in table.columns if each.not_null and each not in given]:
+        raise FailedPrecondition(
+            f"A new row in table {table.name} does not specify a non-null value for these "
+            f"NOT NULL columns: {', '.join(missing)}"
+        )
+
+
+def check_value(table: Table, column: Column, value: Value, latest_ns: int) -> None:
+    """`latest_ns` is no earlier than any timestamp that has been committed."""
+    if value is None:
+        if column.not_null:
+            raise FailedPrecondition(f"{column.name} must not be NULL in table {table.name}.")
+    elif value is COMMIT_TIMESTAMP:
+        _check_placeholder(table, column)
+    elif isinstance(value, str | bytes | list):
+        _check_size(table, column, value)
+    elif column.allow_commit_timestamp and value > latest_ns:
+        raise FailedPrecondition(
+            f"Cannot write timestamps in the future {values.format_timestamp(value)} to column "
+            f"{table.name}.{column.name}, because its allow_commit_timestamp option is true."
+        )
+
+
+def check_key_size(table: Table, key: Sequence[Value]) -> None:
+    if (size := sum(map(_size, key))) > limits.MAX_KEY_BYTES:
+        raise InvalidArgument(
+            f"A key of table {table.name} is {size} bytes; the limit is {limits.MAX_KEY_BYTES}."
+        )
+
+
+def _check_placeholder(table: Table, column: Column) -> None:
+    if not column.allow_commit_timestamp:
+        raise FailedPrecondition(
+            f"Cannot write commit timestamp because the allow_commit_timestamp column option is "
+            f"not set to true for column {table.name}.{column.name}."
+        )
+    if column in table.key_columns:
+        raise Unimplemented(
+            f"Commit timestamps in key columns are not supported yet: {table.name}.{column.name}"
+        )
+
+
+def _check_size(table: Table, column: Column, value: str | bytes | list[Value]) -> None:
+    is_string = column.type.scalar.kind is Kind.STRING
+    limit = column.max_length or (limits.MAX_STRING_LENGTH if is_string else limits.MAX_CELL_BYTES)
+    items = value if isinstance(value, list) else [value]
+    size = max((len(item) for item in items if isinstance(item, str | bytes)), default=0)
+    if size <= limit:
+        size, limit = sum(map(_size, items)), limits.MAX_CELL_BYTES
+    if size > limit:
+        raise FailedPrecondition(
+            f"New value exceeds the maximum size limit for this column: "
+            f"{table.name}.{column.name}, size: {size}, limit: {limit}."
+        )
+
+
+def _size(value: Value) -> int:
+    if isinstance(value, str):
+        return len(value if value.isascii() else value.encode())
+    return len(value) if isinstance(value, bytes) else 8
