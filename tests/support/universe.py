@@ -29,6 +29,14 @@ def run_truespan(*arguments: object) -> subprocess.CompletedProcess[str]:
     return subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
 
 
+def refusal(*arguments: object) -> str:
+    """The one line with which the command fails."""
+    result = run_truespan(*arguments)
+    assert result.returncode in (1, 2), result
+    assert result.stderr.startswith("error: ") and result.stderr.count("\n") == 1, result.stderr
+    return result.stderr
+
+
 def eventually(check: Callable[[], T], what: str, timeout_s: float = 60) -> T:
     """The first true result of `check`. The limit is there to end a hang, not to judge speed."""
     deadline = time.monotonic() + timeout_s
@@ -152,14 +160,22 @@ class LocalUniverse:
         return eventually(check, what)
 
     def wait_until_whole(self) -> None:
-        """Until every server is ready, and sees all the others live."""
+        """Until every server is ready and live, and every group has one voter in each zone."""
+        zones = sorted({server["zone"] for server in self.servers.values()})
+
+        def is_replicated(group: dict[str, Any]) -> bool:
+            replicas = group["replicas"]
+            return sorted(self.servers[r["server"]]["zone"] for r in replicas) == zones and all(
+                r["type"] == "read-write" and r["applied"] is not None for r in replicas
+            )
 
         def is_whole(status: dict[str, Any]) -> bool:
             live = {server["name"] for server in status["servers"] if server["live"]}
-            return status["ready"] and live == set(self.servers)
+            groups = status["groups"]
+            return status["ready"] and live == set(self.servers) and all(map(is_replicated, groups))
 
         for name in self.servers:
-            self.wait_for(is_whole, f"{name} to be ready with every server live", name)
+            self.wait_for(is_whole, f"{name} to see a whole universe", name)
 
     def processes(self) -> dict[str, psutil.Process]:
         """The supervisor's living children: servers by name, and `TIMESLAVE`."""

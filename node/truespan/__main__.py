@@ -1,0 +1,3 @@
+from truespan.cli.main import main
+
+main()

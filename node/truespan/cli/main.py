@@ -1,0 +1,148 @@
+"""The commands and their flags. Each imports what it needs when it runs, to keep `--help` quick."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+from truespan.errors import TruespanError
+
+LOOPBACK = "127.0.0.1"
+LOCAL_PORT = 9010
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+def _port(purpose: str) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(min=1, max=65535, metavar="PORT", help=purpose)
+    return option
+
+
+SettingsFile = Annotated[
+    Path, typer.Option(metavar="FILE", help="The universe's settings; read again when changed.")
+]
+TimeSegment = Annotated[
+    Path, typer.Option(metavar="FILE", help="Where this host's timeslave publishes the time.")
+]
+Bind = Annotated[str, typer.Option(metavar="HOST", help="The address to listen on.")]
+HttpPort = Annotated[int, _port("For metrics and probes.")]
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version and exit.")] = False,
+) -> None:
+    """A self-hosted, externally consistent database that serves the Cloud Spanner API."""
+    if version:
+        from importlib import metadata
+
+        print("truespan", metadata.version("truespan"))
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+@app.command()
+def up(
+    folder: Annotated[
+        Path,
+        typer.Option("--dir", metavar="DIR", help="Holds the data and logs. Reuse it to resume."),
+    ] = Path(".truespan"),
+    port: Annotated[int, _port("The first server's client port; the rest follow.")] = LOCAL_PORT,
+    zones: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="3, or as many as DIR has. 1 is the lightest."),
+    ] = None,
+    servers_per_zone: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="1, or as many as DIR has.")
+    ] = None,
+    manifest: Annotated[
+        Path | None,
+        typer.Option(
+            "--file", "-f", metavar="MANIFEST", help="A SpannerUniverse and its Zones, as YAML."
+        ),
+    ] = None,
+) -> None:
+    """Run a universe on this machine, until Ctrl-C."""
+    _require_linux()
+    from truespan.cli.shape import Request
+    from truespan.cli.up import run_universe
+
+    run_universe(folder, port, Request(zones, servers_per_zone, manifest))
+
+
+@app.command()
+def status(
+    endpoint: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="The client port of any server.")
+    ] = f"{LOOPBACK}:{LOCAL_PORT}",
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
+) -> None:
+    """Show a universe's servers, time and Paxos groups."""
+    from truespan.cli.status import print_status
+
+    print_status(endpoint, as_json)
+
+
+@app.command()
+def spanserver(
+    settings: SettingsFile,
+    name: Annotated[str, typer.Option(metavar="TEXT", help="Unique in the universe.")],
+    zone: Annotated[str, typer.Option(metavar="TEXT", help="The zone that it belongs to.")],
+    data_dir: Annotated[Path, typer.Option(metavar="DIR", help="Its data, and its identity.")],
+    time_segment: TimeSegment,
+    bind: Bind = LOOPBACK,
+    advertise_host: Annotated[
+        str | None, typer.Option(metavar="HOST", help="How others reach it, if not by --bind.")
+    ] = None,
+    port: Annotated[int, _port("For clients.")] = 15000,
+    peer_port: Annotated[int, _port("For other spanservers.")] = 15001,
+    time_port: Annotated[int, _port("For timeslaves and other time servers.")] = 15002,
+    http_port: HttpPort = 15080,
+) -> None:
+    """Run one database server. `up` and the operator do this for you."""
+    _require_linux()
+    from truespan.server.addresses import Addresses
+    from truespan.server.process import run_process
+    from truespan.server.spanserver import Spanserver
+
+    addresses = Addresses(bind, advertise_host or bind, port, peer_port, time_port, http_port)
+    run_process(Spanserver(name, zone, data_dir, time_segment, addresses).serve, settings)
+
+
+@app.command()
+def timeslave(
+    settings: SettingsFile,
+    time_segment: TimeSegment,
+    bind: Bind = LOOPBACK,
+    http_port: HttpPort = 15081,
+) -> None:
+    """Keep a host's TrueTime. `up` and the operator do this for you."""
+    _require_linux()
+    from truespan.server.process import run_process
+    from truespan.server.timeslave import TimeslaveDaemon
+
+    run_process(TimeslaveDaemon(time_segment, bind, http_port).serve, settings)
+
+
+def main() -> None:
+    try:
+        sys.exit(app(prog_name="truespan", standalone_mode=False))
+    except typer.TyperException as error:
+        _fail(error.format_message(), error.exit_code)
+    except TruespanError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _require_linux() -> None:
+    if sys.platform != "linux":
+        _fail("servers need Linux's clocks; run this in a Linux container or virtual machine")
+
+
+def _fail(message: str, exit_code: int = 1) -> NoReturn:
+    print("error:", *message.split(), file=sys.stderr)
+    sys.exit(exit_code)

@@ -1,0 +1,147 @@
+"""`truespan up`: a whole universe as child processes, in the foreground."""
+
+import contextlib
+import http.client
+import json
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from truespan.cli.folder import Folder
+from truespan.cli.plan import Plan, make_plan
+from truespan.cli.shape import Request, Shape
+from truespan.cli.supervisor import stop_all
+from truespan.errors import FailedPrecondition
+from truespan.server.addresses import Addresses
+from truespan.spec.settings import write_settings
+
+_TURN_S = 0.1
+_EXPLAIN_EVERY_S = 10.0
+_STATUS_TIMEOUT_S = 2.0
+
+_HOW_TO_CONNECT = """\
+ready on {endpoints}
+
+  Point any Spanner client at any of them, in plain text:
+    export SPANNER_EMULATOR_HOST={endpoint}
+  The instance projects/default/instances/default is there already.
+
+  Status   {truespan} status --endpoint {endpoint}
+  Metrics  http://{http}/metrics
+  Logs     {logs}
+
+Ctrl-C stops it. The data stays in {folder}.
+"""
+
+
+def run_universe(path: Path, first_port: int, request: Request) -> None:
+    folder = Folder(path)
+    with folder.held(), contextlib.ExitStack() as reservations:
+        previous = folder.read_shape()
+        shape = request.shape(previous)
+        plan = make_plan(shape, folder, first_port, reservations)
+        if shape != previous:
+            folder.write_shape(shape)
+        write_settings(folder.settings, plan.settings)
+        signals = _catch_signals()
+        _say(f"{'resuming' if previous else 'creating'} {_describe(shape)}")
+        try:
+            _supervise(plan, folder, signals)
+            _say("stopping")
+        finally:
+            # The timeslave goes last: a commit that is under way needs the time to finish.
+            for children in (plan.spanservers, [plan.timeslave]):
+                stop_all(children, hurried=lambda: len(signals) > 1)
+
+
+def _supervise(plan: Plan, folder: Folder, signals: list[int]) -> None:
+    ready = False
+    explain_at = time.monotonic() + _EXPLAIN_EVERY_S
+    while not signals:
+        for child in (plan.timeslave, *plan.spanservers):
+            if (death := child.tend()) is None:
+                continue
+            if not ready and death.status > 0:
+                raise FailedPrecondition(f"{death.name} could not start: {death.last_words}")
+            _say(f"{death}; restarting it")
+        if not ready:
+            if (reason := _not_ready(plan.addresses)) is None:
+                ready = True
+                _say(_how_to_connect(plan, folder))
+            elif time.monotonic() > explain_at:
+                explain_at = time.monotonic() + _EXPLAIN_EVERY_S
+                _say(f"waiting: {reason}; the logs are in {folder.logs}")
+        time.sleep(_TURN_S)
+
+
+def _not_ready(servers: dict[str, Addresses]) -> str | None:
+    """Asks every server, so that whichever one a client picks knows of all the others."""
+    for name, addresses in servers.items():
+        if (status := _status(addresses)) is None:
+            return f"{name} does not answer"
+        if not status["ready"]:
+            return f"{name}: {status['reason']}"
+        # A server's record from the last run has that run's ports.
+        live = {server["http"] for server in status["servers"] if server["live"]}
+        for other, at in servers.items():
+            if at.advertised(at.http_port) not in live:
+                return f"{name} has not heard from {other}"
+    return None
+
+
+def _status(at: Addresses) -> dict[str, Any] | None:
+    connection = http.client.HTTPConnection(at.bind_host, at.http_port, _STATUS_TIMEOUT_S)
+    try:
+        connection.request("GET", "/status")
+        response = connection.getresponse()
+        return json.load(response) if response.status == http.HTTPStatus.OK else None
+    except (OSError, http.client.HTTPException):
+        return None
+    finally:
+        connection.close()
+
+
+def _catch_signals() -> list[int]:
+    """The signals that have asked us to stop, as they come."""
+    received: list[int] = []
+    wanted = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # As it is under nohup.
+        wanted.append(signal.SIGHUP)
+    for number in wanted:
+        signal.signal(number, lambda caught, _frame: received.append(caught))
+    return received
+
+
+def _describe(shape: Shape) -> str:
+    names = ", ".join(name for name, _zone in shape.servers())
+    return f"the universe {shape.universe!r}: {names} and a timeslave"
+
+
+def _how_to_connect(plan: Plan, folder: Folder) -> str:
+    endpoints = [at.advertised(at.client_port) for at in plan.addresses.values()]
+    first = next(iter(plan.addresses.values()))
+    return _HOW_TO_CONNECT.format(
+        endpoints=", ".join(endpoints),
+        endpoint=endpoints[0],
+        truespan=_own_command(),
+        http=first.advertised(first.http_port),
+        logs=folder.logs,
+        folder=folder.path,
+    )
+
+
+def _own_command() -> str:
+    """How the user can run us again. After `make up`, we are not on their PATH."""
+    script = Path(sys.argv[0])
+    if script.suffix == ".py":
+        return f"{sys.executable} -m truespan"
+    return script.name if str(script.parent) in os.get_exec_path() else str(script)
+
+
+def _say(text: str) -> None:
+    """Unbuffered. If nobody is reading any more, that is no reason to stop a database."""
+    with contextlib.suppress(OSError):
+        os.write(sys.stdout.fileno(), os.fsencode(f"{text}\n"))

@@ -1,0 +1,84 @@
+"""What every long-running process has: a log, its settings, metrics, and a way to end."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import signal
+import time
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NoReturn
+
+import prometheus_client as prometheus
+import uvloop
+
+from truespan.runtime.tasks import FATAL, Tasks
+from truespan.server.settings_file import SettingsFile
+
+log = logging.getLogger(__name__)
+
+CRASHED = 70
+"""The exit status after a fatal error; `EX_SOFTWARE` in sysexits.h."""
+
+
+class Process:
+    def __init__(self, settings: SettingsFile) -> None:
+        self.settings = settings
+        self.metrics = prometheus.CollectorRegistry()
+        prometheus.ProcessCollector(registry=self.metrics)
+        prometheus.Info("truespan_build", "The release that runs.", registry=self.metrics).info(
+            {"version": metadata.version("truespan")}
+        )
+
+
+Service = Callable[[Process], contextlib.AbstractAsyncContextManager[None]]
+"""Starts on entry and stops on exit."""
+
+
+def run_process(service: Service, settings_path: Path) -> None:
+    """Runs the service until SIGTERM or SIGINT."""
+    _configure_logging()
+    prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]
+    uvloop.run(_run(service, Process(SettingsFile(settings_path))))
+    log.info("stopped")
+
+
+async def _run(service: Service, process: Process) -> None:
+    loop = asyncio.get_running_loop()
+    loop.set_exception_handler(_handle_exception)
+    signals: asyncio.Queue[signal.Signals] = asyncio.Queue()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(number, signals.put_nowait, number)
+    tasks = Tasks()
+    tasks.spawn(process.settings.watch())
+    async with service(process):
+        log.info("stopping on %s", (await signals.get()).name)
+    tasks.cancel()
+
+
+def _handle_exception(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    if context.get(FATAL):
+        _crash(context["message"], context["exception"])
+    loop.default_exception_handler(context)
+
+
+def _crash(message: str, error: BaseException) -> NoReturn:
+    """Ends at once: a clean stop would run more code on state that cannot be trusted."""
+    log.error("%s", message, exc_info=error)
+    log.critical("stopping because %s: %s: %s", message, type(error).__name__, error)
+    os._exit(CRASHED)
+
+
+def _configure_logging() -> None:
+    formatter = logging.Formatter(
+        "%(asctime)s.%(msecs)03dZ %(levelname)-7s %(name)s: %(message)s", "%Y-%m-%d %H:%M:%S"
+    )
+    formatter.converter = time.gmtime
+    handler = logging.StreamHandler()
+    handler.setFormatter(formatter)
+    logging.basicConfig(handlers=[handler])
+    # Libraries stay at WARNING.
+    debug = os.environ.get("TRUESPAN_DEBUG", "") not in ("", "0")
+    logging.getLogger("truespan").setLevel(logging.DEBUG if debug else logging.INFO)
