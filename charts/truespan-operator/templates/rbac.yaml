@@ -1,0 +1,56 @@
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: {{ include "operator.name" . }}
+  namespace: {{ .Release.Namespace }}
+  labels: {{- include "operator.labels" . | nindent 4 }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: {{ include "operator.name" . }}
+  labels: {{- include "operator.labels" . | nindent 4 }}
+rules:
+  - apiGroups: [truespan.dev]
+    resources: [spanneruniverses]
+    verbs: [get, list, watch]
+  - apiGroups: [truespan.dev]
+    resources: [zones]
+    verbs: [list, watch]
+  - apiGroups: [truespan.dev]
+    resources: [spanneruniverses/status, zones/status]
+    verbs: [patch]
+  - apiGroups: [""]
+    resources: [configmaps, services]
+    verbs: [get, list, create, patch]
+  - apiGroups: [apps]
+    resources: [daemonsets]
+    verbs: [get, list, create, patch]
+  # It deletes only a StatefulSet or a claim that never got a volume, and an outdated pod that
+  # cannot run.
+  - apiGroups: [apps]
+    resources: [statefulsets]
+    verbs: [get, list, create, patch, delete]
+  - apiGroups: [""]
+    resources: [persistentvolumeclaims]
+    verbs: [get, list, patch, delete]
+  - apiGroups: [""]
+    resources: [pods]
+    verbs: [list, watch, delete]
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [create]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: {{ include "operator.name" . }}
+  labels: {{- include "operator.labels" . | nindent 4 }}
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: ClusterRole
+  name: {{ include "operator.name" . }}
+subjects:
+  - kind: ServiceAccount
+    name: {{ include "operator.name" . }}
+    namespace: {{ .Release.Namespace }}

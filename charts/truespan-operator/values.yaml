@@ -1,0 +1,26 @@
+# The operator's image, which is also the default for new universes.
+image:
+  repository: truespan
+  # Empty means the chart's appVersion.
+  tag: ""
+  pullPolicy: IfNotPresent
+
+crds:
+  # Turn off if you apply crds/ yourself. `helm uninstall` never removes them.
+  install: true
+
+# The cluster's DNS suffix, which is part of every server's address.
+clusterDomain: cluster.local
+
+# debug, info or warning.
+logLevel: info
+
+resources:
+  requests:
+    cpu: 50m
+    memory: 128Mi
+  limits:
+    memory: 512Mi
+
+nodeSelector: {}
+tolerations: []

@@ -1,0 +1,1 @@
+"""Pure builders: from a universe and its zones to the Kubernetes objects that run them."""

@@ -1,0 +1,68 @@
+"""A universe's timeslaves: one on each node that may run a spanserver."""
+
+from truespan.spec.universe import SpannerUniverse
+from truespan_operator.kube import Object
+from truespan_operator.manifests import names, pod
+from truespan_operator.manifests.digest import stamped
+
+_RESOURCES = {"requests": {"cpu": "20m", "memory": "64Mi"}}
+
+
+def daemonset(
+    universe: SpannerUniverse, *, image: str, node_selectors: list[dict[str, str]]
+) -> Object:
+    container = pod.container(
+        universe,
+        image,
+        names.TIMESLAVE,
+        arguments=[],
+        ports={"http": names.TIMESLAVE_HTTP_PORT},
+        mounts=[pod.TIME_MOUNT],
+    )
+    spec = pod.pod_spec(universe, container | {"resources": _RESOURCES})
+    spec["initContainers"] = [_take_time_folder(container)]
+    labels = names.labels(universe, names.TIMESLAVE)
+    # The digest leaves the nodes out: a new zone is no reason to restart the other timeslaves.
+    template = stamped(
+        {"metadata": {"labels": labels}, "spec": spec | _on_nodes(node_selectors)}, of=spec
+    )
+    return {
+        "apiVersion": "apps/v1",
+        "kind": "DaemonSet",
+        "metadata": names.metadata(universe, names.timeslave_name(universe), names.TIMESLAVE),
+        "spec": {
+            "selector": {"matchLabels": names.selector(universe, names.TIMESLAVE)},
+            "updateStrategy": {"type": "OnDelete"},
+            "template": template,
+        },
+    }
+
+
+def _take_time_folder(timeslave: Object) -> Object:
+    """The kubelet makes a hostPath folder as root, and fsGroup does not apply to it."""
+    return {
+        "name": "take-time-folder",
+        "image": timeslave["image"],
+        "imagePullPolicy": timeslave["imagePullPolicy"],
+        "command": ["chown", f"{pod.USER_ID}:{pod.USER_ID}", pod.TIME_FOLDER],
+        "volumeMounts": [pod.TIME_MOUNT],
+        "resources": _RESOURCES,
+        "securityContext": pod.CONFINED
+        | {
+            "runAsNonRoot": False,
+            "runAsUser": 0,
+            "capabilities": {"drop": ["ALL"], "add": ["CHOWN"]},
+        },
+    }
+
+
+def _on_nodes(selectors: list[dict[str, str]]) -> Object:
+    """Nodes that match any of the selectors. An empty selector matches every node."""
+    if not selectors or not all(selectors):
+        return {}
+    terms = [
+        {"matchExpressions": [{"key": k, "operator": "In", "values": [v]} for k, v in selector]}
+        for selector in sorted({tuple(sorted(selector.items())) for selector in selectors})
+    ]
+    required = {"requiredDuringSchedulingIgnoredDuringExecution": {"nodeSelectorTerms": terms}}
+    return {"affinity": {"nodeAffinity": required}}

@@ -1,0 +1,79 @@
+"""The names, labels and ports by which a universe's objects find each other."""
+
+from truespan.spec.common import API_VERSION, GROUP
+from truespan.spec.universe import SpannerUniverse
+from truespan_operator.kube import Object
+
+UNIVERSE_LABEL = f"{GROUP}/universe"
+ZONE_LABEL = f"{GROUP}/zone"
+COMPONENT_LABEL = "app.kubernetes.io/component"
+SPANSERVER = "spanserver"
+TIMESLAVE = "timeslave"
+
+CLIENT_PORT = 15000
+PEER_PORT = 15001
+TIME_PORT = 15002
+HTTP_PORT = 15080
+TIMESLAVE_HTTP_PORT = 15081
+
+DATA_VOLUME = "data"
+
+
+def settings_name(universe: SpannerUniverse) -> str:
+    return f"{universe.metadata.name}-settings"
+
+
+def peers_name(universe: SpannerUniverse) -> str:
+    return f"{universe.metadata.name}-peers"
+
+
+def timeslave_name(universe: SpannerUniverse) -> str:
+    return f"{universe.metadata.name}-{TIMESLAVE}"
+
+
+def server_name(zone: str, ordinal: int) -> str:
+    return f"{zone}-{ordinal}"
+
+
+def claim_name(server: str) -> str:
+    return f"{DATA_VOLUME}-{server}"
+
+
+def server_host(universe: SpannerUniverse, server: str, cluster_domain: str) -> str:
+    # The final dot spares each lookup a walk through the search path.
+    return f"{server}.{peers_name(universe)}.{universe.metadata.namespace}.svc.{cluster_domain}."
+
+
+def client_endpoint(universe: SpannerUniverse) -> str:
+    return f"{universe.metadata.name}.{universe.metadata.namespace}.svc:{CLIENT_PORT}"
+
+
+def selector(universe: SpannerUniverse, component: str, zone: str = "") -> dict[str, str]:
+    chosen = {UNIVERSE_LABEL: universe.metadata.name, COMPONENT_LABEL: component}
+    return chosen | ({ZONE_LABEL: zone} if zone else {})
+
+
+def labels(universe: SpannerUniverse, component: str, zone: str = "") -> dict[str, str]:
+    return selector(universe, component, zone) | {
+        "app.kubernetes.io/name": "truespan",
+        "app.kubernetes.io/instance": universe.metadata.name,
+        "app.kubernetes.io/managed-by": "truespan-operator",
+    }
+
+
+def owner(universe: SpannerUniverse) -> Object:
+    return {
+        "apiVersion": API_VERSION,
+        "kind": universe.kind,
+        "name": universe.metadata.name,
+        "uid": universe.metadata.uid,
+    }
+
+
+def metadata(universe: SpannerUniverse, name: str, component: str, zone: str = "") -> Object:
+    return {
+        "name": name,
+        "namespace": universe.metadata.namespace,
+        "labels": labels(universe, component, zone),
+        "ownerReferences": [owner(universe) | {"controller": True}],
+    }

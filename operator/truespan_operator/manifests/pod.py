@@ -1,0 +1,86 @@
+"""What the pods of spanservers and timeslaves have in common."""
+
+from truespan.spec.universe import SpannerUniverse
+from truespan_operator.kube import Object
+from truespan_operator.manifests import names
+
+# The Dockerfile's user.
+USER_ID = 10001
+
+SETTINGS_FOLDER = "/etc/truespan"
+SETTINGS_FILE = "settings.json"
+TIME_FOLDER = "/run/truespan"
+TIME_MOUNT = {"name": "time", "mountPath": TIME_FOLDER}
+
+CONFINED = {
+    "allowPrivilegeEscalation": False,
+    "readOnlyRootFilesystem": True,
+    "capabilities": {"drop": ["ALL"]},
+}
+
+
+def container(
+    universe: SpannerUniverse,
+    image: str,
+    role: str,
+    *,
+    arguments: list[str],
+    ports: dict[str, int],
+    mounts: list[Object],
+) -> Object:
+    """A container that runs `truespan ROLE`. Its probes go to the port named http."""
+    return {
+        "name": role,
+        "image": image,
+        "imagePullPolicy": universe.spec.image_pull_policy,
+        "command": ["truespan", role],
+        "args": [
+            f"--settings={SETTINGS_FOLDER}/{SETTINGS_FILE}",
+            f"--time-segment={TIME_FOLDER}/segment",
+            "--bind=0.0.0.0",
+            f"--http-port={ports['http']}",
+            *arguments,
+        ],
+        "ports": [{"name": name, "containerPort": port} for name, port in ports.items()],
+        "volumeMounts": [
+            {"name": "settings", "mountPath": SETTINGS_FOLDER, "readOnly": True},
+            *mounts,
+        ],
+        # Recovering a large store may take minutes, and a restart would only begin it again.
+        "startupProbe": _probe("/healthz", period_s=2, failures=900),
+        "livenessProbe": _probe("/healthz", period_s=10, failures=6),
+        "readinessProbe": _probe("/readyz", period_s=2, failures=3),
+        "securityContext": CONFINED,
+        "terminationMessagePolicy": "FallbackToLogsOnError",
+    }
+
+
+def pod_spec(universe: SpannerUniverse, main: Object) -> Object:
+    # By uid, so that no universe ever reads the time of another, or of its own namesake.
+    time_on_host = f"/run/truespan/{universe.metadata.uid}"
+    return {
+        "containers": [main],
+        "volumes": [
+            {"name": "settings", "configMap": {"name": names.settings_name(universe)}},
+            {"name": "time", "hostPath": {"path": time_on_host, "type": "DirectoryOrCreate"}},
+        ],
+        "securityContext": {
+            "runAsNonRoot": True,
+            "runAsUser": USER_ID,
+            "runAsGroup": USER_ID,
+            "fsGroup": USER_ID,
+            "fsGroupChangePolicy": "OnRootMismatch",
+            "seccompProfile": {"type": "RuntimeDefault"},
+        },
+        "automountServiceAccountToken": False,
+        "enableServiceLinks": False,
+    }
+
+
+def _probe(path: str, period_s: int, failures: int) -> Object:
+    return {
+        "httpGet": {"path": path, "port": "http"},
+        "periodSeconds": period_s,
+        "timeoutSeconds": 5,
+        "failureThreshold": failures,
+    }

@@ -1,0 +1,12 @@
+"""The operator's Prometheus metrics."""
+
+from prometheus_client import Counter, Gauge, Histogram
+
+RECONCILE_SECONDS = Histogram("truespan_operator_reconcile_seconds", "How long reconciles take.")
+RECONCILE_ERRORS = Counter("truespan_operator_reconcile_errors", "Reconciles that failed.")
+API_REQUESTS = Counter(
+    "truespan_operator_api_requests", "Requests to the Kubernetes API, but for watches.", ["method"]
+)
+UNIVERSE_READY = Gauge(
+    "truespan_operator_universe_ready", "1 when a commit would succeed.", ["namespace", "universe"]
+)

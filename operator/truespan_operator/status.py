@@ -1,0 +1,176 @@
+"""Turns what was observed and planned into the status of a universe and its zones. Pure."""
+
+from typing import NamedTuple
+
+from truespan.spec.common import Condition
+from truespan.spec.universe import SpannerUniverse, UniverseStatus
+from truespan.spec.zone import Zone, ZoneStatus
+from truespan_operator import pods
+from truespan_operator.manifests import names
+from truespan_operator.observe import Observed
+from truespan_operator.plan import Hold, Plan
+
+MAX_LISTED = 3
+
+
+class Verdict(NamedTuple):
+    holds: bool
+    reason: str
+    message: str
+
+
+def universe_status(observed: Observed, plan: Plan, now: str) -> UniverseStatus:
+    universe = observed.universe
+    before = universe.status or UniverseStatus()
+    faults = _faults(observed, plan)
+    ready = _ready(observed, plan, faults, bootstrapped=bool(before.bootstrapped))
+    verdicts = {
+        "Ready": ready,
+        "Degraded": _degraded(faults),
+        "Reconciled": _reconciled(plan, plan.holds),
+    }
+    return UniverseStatus(
+        conditions=_conditions(universe, verdicts, now),
+        observed_generation=universe.metadata.generation,
+        bootstrapped=before.bootstrapped or ready.holds,
+        endpoint=names.client_endpoint(universe),
+        # The default image is pinned by the first server to run it, so a wrong one is not.
+        image=plan.image if observed.report or before.image else None,
+        zones=len(plan.servers),
+        servers=sum(plan.servers.values()),
+        live_servers=sum(len(_live(observed, plan, zone)) for zone in plan.servers),
+        time_primary=(observed.report.time.primary or None) if observed.report else None,
+    )
+
+
+def zone_status(zone: Zone, observed: Observed, plan: Plan, now: str) -> ZoneStatus:
+    name = zone.metadata.name
+    faults = _server_faults(observed, plan, name)
+    verdicts = {
+        "Ready": Verdict(False, "ServersDown", _listed(faults))
+        if faults
+        else Verdict(True, "ServersLive", "every server is live"),
+        "Reconciled": _reconciled(plan, [hold for hold in plan.holds if hold.zone == name]),
+    }
+    selector = names.selector(observed.universe, names.SPANSERVER, name)
+    return ZoneStatus(
+        conditions=_conditions(zone, verdicts, now),
+        observed_generation=zone.metadata.generation,
+        servers=plan.servers[name],
+        live_servers=len(_live(observed, plan, name)),
+        selector=",".join(f"{label}={value}" for label, value in selector.items()),
+    )
+
+
+def stray_zone_status(zone: Zone, now: str) -> ZoneStatus:
+    message = f"there is no SpannerUniverse {zone.spec.universe} in this namespace"
+    verdicts = dict.fromkeys(("Ready", "Reconciled"), Verdict(False, "NoUniverse", message))
+    return ZoneStatus(
+        conditions=_conditions(zone, verdicts, now),
+        observed_generation=zone.metadata.generation,
+        servers=0,
+        live_servers=0,
+    )
+
+
+def _ready(observed: Observed, plan: Plan, faults: list[str], bootstrapped: bool) -> Verdict:
+    report = observed.report
+    if plan.waiting:
+        return Verdict(False, plan.waiting.reason, plan.waiting.message)
+    if not plan.servers:
+        message = f"no Zone has spec.universe: {observed.universe.metadata.name}"
+        return Verdict(False, "NoZones", message)
+    # Whoever waits for a new universe may count on it to survive the loss of a zone at once.
+    if not bootstrapped and faults:
+        return Verdict(False, "Starting", _listed([hold.message for hold in plan.holds] or faults))
+    if report is None:
+        return Verdict(False, "Unavailable", _listed(["no server answers", *faults]))
+    if not report.ready:
+        return Verdict(False, "Unavailable", _listed([report.reason, *faults]))
+    if not any(pods.is_ready(pod) for pod in observed.spanservers()):
+        return Verdict(False, "Unavailable", "the Service has no ready server to lead to")
+    return Verdict(True, "Serving", "time is available and every group has a leader")
+
+
+def _degraded(faults: list[str]) -> Verdict:
+    if faults:
+        return Verdict(True, "RedundancyReduced", _listed(faults))
+    return Verdict(False, "Whole", "no server or replica is missing")
+
+
+def _reconciled(plan: Plan, holds: list[Hold]) -> Verdict:
+    holds = [plan.waiting] if plan.waiting else holds
+    if holds:
+        return Verdict(False, holds[0].reason, _listed([hold.message for hold in holds]))
+    return Verdict(True, "Applied", "what runs is what the spec asks for")
+
+
+def _faults(observed: Observed, plan: Plan) -> list[str]:
+    """What the universe lacks, causes before their effects."""
+    zones = sorted(plan.servers)
+    obstacles = [obstacle for pod in observed.all("Pod") if (obstacle := pods.obstacle(pod))]
+    servers = [fault for zone in zones for fault in _server_faults(observed, plan, zone)]
+    replicas = [
+        f"zone {zone} lacks a voting replica of some group"
+        for zone in zones
+        if not _votes_in_every_group(observed, zone)
+    ]
+    return list(dict.fromkeys(obstacles + servers + replicas))
+
+
+def _server_faults(observed: Observed, plan: Plan, zone: str) -> list[str]:
+    live = _live(observed, plan, zone)
+    return [_why_down(observed, zone, name) for name in _servers(plan, zone) if name not in live]
+
+
+def _why_down(observed: Observed, zone: str, server: str) -> str:
+    pod = observed.named("Pod", server)
+    if pod is None:
+        return f"pod {server} does not exist (see `kubectl describe statefulset {zone}`)"
+    return pods.obstacle(pod) or f"server {server} is not serving"
+
+
+def _servers(plan: Plan, zone: str) -> list[str]:
+    return [names.server_name(zone, ordinal) for ordinal in range(plan.servers[zone])]
+
+
+def _live(observed: Observed, plan: Plan, zone: str) -> set[str]:
+    """The zone's servers that both the database and Kubernetes vouch for."""
+    members = observed.report.servers if observed.report else []
+    ready = {pod["metadata"]["name"] for pod in observed.spanservers() if pods.is_ready(pod)}
+    return {server.name for server in members if server.live} & ready & set(_servers(plan, zone))
+
+
+def _votes_in_every_group(observed: Observed, zone: str) -> bool:
+    if observed.report is None:
+        return True  # Unknown, and its servers are already reported.
+    in_zone = {server.name for server in observed.report.servers if server.zone == zone}
+    return all(
+        any(
+            replica.server in in_zone and replica.type == "read-write" for replica in group.replicas
+        )
+        for group in observed.report.groups
+    )
+
+
+def _listed(items: list[str]) -> str:
+    more = len(items) - MAX_LISTED
+    return "; ".join(items[:MAX_LISTED] + ([f"and {more} more"] if more > 0 else []))
+
+
+def _conditions(
+    resource: SpannerUniverse | Zone, verdicts: dict[str, Verdict], now: str
+) -> list[Condition]:
+    before = resource.status.conditions if resource.status else []
+    since = {(old.type, old.status == "True"): old.last_transition_time for old in before}
+    return [
+        Condition(
+            type=kind,
+            status="True" if verdict.holds else "False",
+            reason=verdict.reason,
+            message=verdict.message,
+            last_transition_time=since.get((kind, verdict.holds), now),
+            observed_generation=resource.metadata.generation,
+        )
+        for kind, verdict in verdicts.items()
+    ]

@@ -1,0 +1,70 @@
+"""Inputs for the operator's pure functions. What a cluster does with their output is in e2e/."""
+
+import copy
+
+from truespan.spec.universe import SpannerUniverse
+from truespan.spec.zone import Zone
+from truespan_operator.config import Config
+from truespan_operator.database import Group, Replica, Report, Server
+from truespan_operator.kube import Object
+from truespan_operator.manifests import names
+from truespan_operator.observe import Observed
+from truespan_operator.plan import Plan, make_plan
+
+CONFIG = Config(default_image="truespan:1")
+
+
+def universe(status: Object | None = None, uid: str = "uid-1", **spec: object) -> SpannerUniverse:
+    metadata = {"name": "demo", "namespace": "shop", "uid": uid, "generation": 1}
+    return SpannerUniverse.model_validate({"metadata": metadata, "spec": spec, "status": status})
+
+
+def zone(name: str, **spec: object) -> Zone:
+    return Zone.model_validate({"metadata": {"name": name}, "spec": {"universe": "demo"} | spec})
+
+
+def planned(of: SpannerUniverse, zones: list[Zone], objects: list[Object]) -> Plan:
+    return make_plan(Observed(of, zones, objects), CONFIG, zones_settled=True)
+
+
+def only(objects: list[Object], kind: str, name: str = "") -> Object:
+    (found,) = (o for o in objects if o["kind"] == kind and name in ("", o["metadata"]["name"]))
+    return found
+
+
+def named(objects: list[Object]) -> set[str]:
+    return {f"{o['kind']}/{o['metadata']['name']}" for o in objects}
+
+
+def running(of: SpannerUniverse, zones: list[Zone], volumes: bool = True) -> list[Object]:
+    """The planned objects, with a ready pod and a claim for each server."""
+    objects = planned(of, zones, []).manifests
+    for workload in [o for o in objects if o["kind"] == "StatefulSet"]:
+        name = workload["metadata"]["name"]
+        for ordinal in range(workload["spec"]["replicas"]):
+            pod = copy.deepcopy(workload["spec"]["template"]) | {"kind": "Pod"}
+            pod["metadata"]["name"] = server = names.server_name(name, ordinal)
+            pod["metadata"]["ownerReferences"] = [{"kind": "StatefulSet", "name": name}]
+            pod["status"] = {"conditions": [{"type": "Ready", "status": "True"}]}
+            claim = copy.deepcopy(workload["spec"]["volumeClaimTemplates"][0])
+            claim["metadata"] |= {"name": names.claim_name(server), "namespace": "shop", "uid": "c"}
+            claim["spec"]["volumeName"] = "volume" if volumes else ""
+            objects += [pod, claim | {"kind": "PersistentVolumeClaim"}]
+    return objects
+
+
+def waiting(reason: str) -> Object:
+    return {
+        "containerStatuses": [{"image": "truespan:x", "state": {"waiting": {"reason": reason}}}]
+    }
+
+
+def report(live: str = "abc", voting: str = "abc", ready: bool = True) -> Report:
+    """From a universe of the zones a, b and c."""
+    replicas = [Replica(f"{z}-0", "read-write" if z in voting else "learner") for z in "abc"]
+    return Report(
+        ready=ready,
+        reason="" if ready else "group 1 has no leader",
+        servers=[Server(f"{z}-0", z, z in live) for z in "abc"],
+        groups=[Group(replicas)],
+    )
