@@ -25,6 +25,7 @@ _MESSAGE_BYTES = 1 << 20
 _WINDOW_BYTES = 8 << 20
 _WINDOW_MESSAGES = 256
 _CAUGHT_UP_ENTRIES = 64
+_PROBING_TICKS = 10
 
 
 @dataclass(slots=True)
@@ -34,7 +35,7 @@ class _Follower:
     in_flight_bytes: int = 0
     told_chosen: int = 0
     heartbeat_due: bool = True
-    answered: bool = True
+    silent_ticks: int = 0
     rewound: bool = False
     needs_snapshot: bool = False
 
@@ -95,15 +96,19 @@ class Leader:
 
     def tick(self) -> None:
         for follower in self._followers.values():
-            # A heartbeat finds out whether entries or their answers were lost.
-            stalled = follower.in_flight and not follower.answered
-            if stalled or follower.told_chosen < self._log.chosen:
+            # A heartbeat finds out whether entries or their answers were lost. One that has long
+            # been silent gets only the lease's.
+            stalled = follower.needs_snapshot or (follower.in_flight and follower.silent_ticks)
+            if follower.silent_ticks < _PROBING_TICKS and (
+                stalled or follower.told_chosen < self._log.chosen
+            ):
                 follower.heartbeat_due = True
-            follower.answered = follower.rewound = False
+            follower.silent_ticks += 1
+            follower.rewound = False
 
     def accepted(self, sender: ServerId, answer: Accepted) -> None:
         if follower := self._followers.get(sender):
-            follower.answered = True
+            follower.silent_ticks = 0
             follower.needs_snapshot = False
             follower.next_index = max(follower.next_index, answer.index + 1)
             while follower.in_flight and follower.in_flight[0][0] <= answer.index:
@@ -124,7 +129,7 @@ class Leader:
         # Each message after a lost one draws a mismatch. One rewind answers them all.
         if follower is None or follower.rewound:
             return None
-        follower.rewound = True
+        follower.rewound, follower.silent_ticks = True, 0
         follower.in_flight.clear()
         follower.in_flight_bytes = 0
         follower.next_index = max(answer.index, self.matched.get(sender, 0)) + 1
