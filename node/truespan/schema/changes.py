@@ -23,7 +23,7 @@ from truespan.errors import (
 from truespan.schema import constraints, limits
 from truespan.schema.layout import Key, Layout, layout_of
 from truespan.schema.model import Column, Schema, Table
-from truespan.schema.reads import KeyRange, KeySet, closing
+from truespan.schema.reads import KeyRange, KeySet, closing, time_of
 from truespan.schema.types import Value
 from truespan.storage import spans
 from truespan.storage.spans import Span
@@ -75,10 +75,9 @@ class Changes:
     Writes are held here, where reads do not see them, until `buffer` or either of those.
     """
 
-    def __init__(self, transaction: ReadWriteTransaction, schema: Schema, latest_ns: int) -> None:
+    def __init__(self, transaction: ReadWriteTransaction, schema: Schema) -> None:
         self._transaction = transaction
         self._schema = schema
-        self._latest_ns = latest_ns
         self._held: list[tuple[Write, _Violation | None]] = []
         self._violations: dict[int, _Violation] = {}
         self._checked_parents: set[bytes] = set()
@@ -107,10 +106,11 @@ class Changes:
         is_whole = operation in (Operation.INSERT, Operation.REPLACE) or (
             operation is Operation.INSERT_OR_UPDATE and len(columns) == len(table.columns)
         )
+        latest_ns = time_of(self._transaction)
         clears_children = operation is Operation.REPLACE and self._schema.children(table)
         for row in rows:
             for column, value in zip(columns, row, strict=True):
-                constraints.check_value(table, column, value, self._latest_ns)
+                constraints.check_value(table, column, value, latest_ns)
             key = [None if at < 0 else row[at] for at in key_positions]
             encoded = layout.encode_key(key)
             if len(encoded) > limits.MAX_KEY_BYTES:

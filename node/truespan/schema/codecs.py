@@ -12,7 +12,6 @@ from typing import NamedTuple
 from truespan.schema import values
 from truespan.schema.types import Kind, Type, Value
 from truespan.storage import keys
-from truespan.transaction.read_write import PENDING_TIMESTAMP
 
 Convert = Callable[[Value], Value]
 
@@ -68,7 +67,7 @@ def key_codec(type_: Type, descending: bool = False) -> KeyCodec:
 
 def _pack_timestamp(timestamp_ns: int) -> int | tuple[int, int]:
     # 64 bits of nanoseconds reach only from 1677 to 2262.
-    if values.MIN_INT64 <= timestamp_ns <= values.MAX_INT64 and timestamp_ns != PENDING_TIMESTAMP:
+    if values.MIN_INT64 <= timestamp_ns <= values.MAX_INT64:
         return timestamp_ns
     return divmod(timestamp_ns, values.SECOND_NS)
 

@@ -21,7 +21,7 @@ from truespan.schema.types import COMMIT_TIMESTAMP, Value
 from truespan.storage import keys, spans
 from truespan.storage.spans import Span
 from truespan.tablet.writes import Row
-from truespan.transaction.catalog import Database
+from truespan.transaction.database import Database
 from truespan.transaction.read_write import PENDING_TIMESTAMP
 
 Key = Sequence[Value]

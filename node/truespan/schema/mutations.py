@@ -1,6 +1,5 @@
 """The five mutations of the API. They take effect at commit, in order."""
 
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -45,7 +44,7 @@ async def commit_mutations(
 
     After an error the transaction may hold some of the writes, and must be rolled back.
     """
-    changes = Changes(transaction, schema, time.time_ns())
+    changes = Changes(transaction, schema)
     for mutation in mutations:
         table = schema.table(mutation.table)
         if isinstance(mutation, DeleteRows):

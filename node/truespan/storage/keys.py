@@ -18,6 +18,8 @@ from collections.abc import Callable
 from typing import Any
 
 NULL = b"\x01"
+TERMINATOR = b"\x00\x01"
+"""Ends a bytes part. Without it, the part is a prefix of that of every longer value."""
 
 Decoder = Callable[[bytes, int], tuple[Any, int]]
 """Takes a key and the offset of a part. Returns the value and the offset of the next part."""
@@ -64,11 +66,11 @@ def decode_float(key: bytes, offset: int) -> tuple[float, int]:
 
 
 def encode_bytes(value: bytes) -> bytes:
-    return b"\x02" + value.replace(b"\x00", b"\x00\xff") + b"\x00\x01"
+    return b"\x02" + value.replace(b"\x00", b"\x00\xff") + TERMINATOR
 
 
 def decode_bytes(key: bytes, offset: int) -> tuple[bytes, int]:
-    end = key.index(b"\x00\x01", offset + 1)
+    end = key.index(TERMINATOR, offset + 1)
     return key[offset + 1 : end].replace(b"\x00\xff", b"\x00"), end + 2
 
 

@@ -1,0 +1,188 @@
+"""Expressions as closures over a row and the statement's parameters."""
+
+from collections.abc import Callable, Sequence
+from operator import itemgetter
+
+from truespan.schema.layout import Values
+from truespan.schema.types import Value
+from truespan.sql.algebra import (
+    Call,
+    Constant,
+    Expression,
+    Form,
+    Parameter,
+    Special,
+    Variable,
+    is_fixed,
+)
+
+Bindings = dict[object, Value]
+"""One run's parameters by name, and what closures have worked out from them, by closure."""
+
+Evaluate = Callable[[Values, Bindings], Value]
+
+
+def compile_expression(expression: Expression, variables: Sequence[Variable] = ()) -> Evaluate:
+    """`variables` say what the values of a row are."""
+    match expression:
+        case Constant(value=value):
+            return lambda row, bindings: value
+        case Parameter(name=name):
+            return lambda row, bindings: bindings[name]
+        case Variable():
+            position = variables.index(expression)
+            return lambda row, bindings: row[position]
+    arguments = [compile_expression(each, variables) for each in expression.arguments]
+    if isinstance(expression, Call):
+        return _strict(expression.apply, arguments)
+    if expression.form is Form.IN:
+        return _membership(expression, *arguments)
+    return _FORMS[expression.form](*arguments)
+
+
+def compile_row(
+    expressions: Sequence[Expression], variables: Sequence[Variable]
+) -> Callable[[list[Values], Bindings], list[Values]]:
+    """A function from a page to the page of `expressions`."""
+    if list(expressions) == list(variables):
+        return lambda page, bindings: page
+    if len(expressions) > 1 and all(isinstance(each, Variable) for each in expressions):
+        pick = itemgetter(*map(variables.index, expressions))
+        return lambda page, bindings: list(map(pick, page))
+    parts = [compile_expression(each, variables) for each in expressions]
+    return lambda page, bindings: [tuple([part(row, bindings) for part in parts]) for row in page]
+
+
+def _strict(apply: Callable[..., Value], arguments: list[Evaluate]) -> Evaluate:
+    def of_any(row: Values, bindings: Bindings) -> Value:
+        values = [argument(row, bindings) for argument in arguments]
+        return None if None in values else apply(*values)
+
+    if len(arguments) != 2:
+        return of_any
+    first, second = arguments
+
+    def of_two(row: Values, bindings: Bindings) -> Value:
+        left, right = first(row, bindings), second(row, bindings)
+        return None if left is None or right is None else apply(left, right)
+
+    return of_two
+
+
+def _connective(decisive: bool) -> Callable[..., Evaluate]:
+    """AND is decided by a false operand, and OR by a true one."""
+
+    def build(*operands: Evaluate) -> Evaluate:
+        def evaluate(row: Values, bindings: Bindings) -> bool | None:
+            result: bool | None = not decisive
+            for operand in operands:
+                if (value := operand(row, bindings)) is decisive:
+                    return decisive
+                if value is None:
+                    result = None
+            return result
+
+        return evaluate
+
+    return build
+
+
+def _is_null(operand: Evaluate) -> Evaluate:
+    return lambda row, bindings: operand(row, bindings) is None
+
+
+def _is_distinct(first: Evaluate, second: Evaluate) -> Evaluate:
+    def evaluate(row: Values, bindings: Bindings) -> Value:
+        left, right = first(row, bindings), second(row, bindings)
+        return left != right and (left == left or right == right)  # Two NaNs are not distinct.
+
+    return evaluate
+
+
+def _between(operand: Evaluate, lower: Evaluate, upper: Evaluate) -> Evaluate:
+    def evaluate(row: Values, bindings: Bindings) -> bool | None:
+        value, low, high = operand(row, bindings), lower(row, bindings), upper(row, bindings)
+        if value is None:
+            return None
+        if not ((low is None or low <= value) and (high is None or value <= high)):
+            return False
+        return None if low is None or high is None else True
+
+    return evaluate
+
+
+def _membership(expression: Special, operand: Evaluate, array: Evaluate) -> Evaluate:
+    is_reusable = is_fixed(expression.arguments[1])
+
+    def evaluate(row: Values, bindings: Bindings) -> bool | None:
+        if (members := bindings.get(array)) is None:
+            members = set(array(row, bindings) or ())
+            if is_reusable:
+                bindings[array] = members
+        if (value := operand(row, bindings)) is None:
+            return None if members else False
+        # A set would find a NaN by its identity.
+        return True if value in members and value == value else None if None in members else False
+
+    return evaluate
+
+
+def _case(*operands: Evaluate) -> Evaluate:
+    branches = list(zip(operands[::2], operands[1::2], strict=False))
+
+    def evaluate(row: Values, bindings: Bindings) -> Value:
+        for when, then in branches:
+            if when(row, bindings):
+                return then(row, bindings)
+        return operands[-1](row, bindings)
+
+    return evaluate
+
+
+def _case_value(tested: Evaluate, *operands: Evaluate) -> Evaluate:
+    branches = list(zip(operands[::2], operands[1::2], strict=False))
+
+    def evaluate(row: Values, bindings: Bindings) -> Value:
+        if (value := tested(row, bindings)) is not None:
+            for when, then in branches:
+                if when(row, bindings) == value:
+                    return then(row, bindings)
+        return operands[-1](row, bindings)
+
+    return evaluate
+
+
+def _coalesce(*operands: Evaluate) -> Evaluate:
+    def evaluate(row: Values, bindings: Bindings) -> Value:
+        for operand in operands:
+            if (value := operand(row, bindings)) is not None:
+                return value
+        return None
+
+    return evaluate
+
+
+def _null_if(operand: Evaluate, other: Evaluate) -> Evaluate:
+    def evaluate(row: Values, bindings: Bindings) -> Value:
+        value = operand(row, bindings)
+        return None if value == other(row, bindings) else value
+
+    return evaluate
+
+
+def _array(*elements: Evaluate) -> Evaluate:
+    return lambda row, bindings: [element(row, bindings) for element in elements]
+
+
+_FORMS: dict[Form, Callable[..., Evaluate]] = {
+    Form.AND: _connective(False),
+    Form.OR: _connective(True),
+    Form.IS_NULL: _is_null,
+    Form.IS_DISTINCT: _is_distinct,
+    Form.BETWEEN: _between,
+    Form.CASE: _case,
+    Form.CASE_VALUE: _case_value,
+    Form.COALESCE: _coalesce,
+    Form.NULLIF: _null_if,
+    Form.ARRAY: _array,
+}

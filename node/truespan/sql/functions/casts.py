@@ -1,0 +1,106 @@
+"""CAST, between each pair of types that allows it."""
+
+import datetime
+import math
+import uuid
+from collections.abc import Callable
+from decimal import ROUND_HALF_UP, Decimal
+
+from truespan.errors import OutOfRange
+from truespan.schema import values
+from truespan.schema.types import Kind, Type, Value
+
+Cast = Callable[[Value], Value]
+
+
+def _round_to_int64(value: float | Decimal) -> int:
+    if math.isfinite(value):
+        rounded = int(Decimal(value).to_integral_value(ROUND_HALF_UP))
+        if values.MIN_INT64 <= rounded <= values.MAX_INT64:
+            return rounded
+    raise ValueError(f"int64 out of range: {value}")
+
+
+def _to_numeric(value: float) -> Decimal:
+    return values.to_numeric(Decimal(value))
+
+
+def _to_float32(value: float | Decimal) -> float:
+    return values.to_float32(float(value))
+
+
+def _format_float64(value: float) -> str:
+    short = f"{value:.15g}"
+    return short if float(short) == value else f"{value:.17g}"
+
+
+def _format_float32(value: float) -> str:
+    for digits in (6, 8):
+        if values.to_float32(float(text := f"{value:.{digits}g}")) == value:
+            return text
+    return f"{value:.9g}"
+
+
+def _parse_bool(text: str) -> bool:
+    if text.lower() not in ("true", "false"):
+        raise ValueError(f"Bad bool value: {text}")
+    return text.lower() == "true"
+
+
+def _format_timestamp(timestamp_ns: int) -> str:
+    local = values.local_time(timestamp_ns)
+    fraction = f".{timestamp_ns % values.SECOND_NS:09}"
+    while fraction.endswith("000"):
+        fraction = fraction[:-3]
+    # An offset from before standard time has seconds, which the text has no place for.
+    offset = datetime.timedelta(minutes=int((local.utcoffset() or _NO_OFFSET) / _MINUTE))
+    text = local.astimezone(datetime.timezone(offset)).isoformat(" ")
+    return text[:19] + fraction.rstrip(".") + text[19:].removesuffix(":00")
+
+
+_NO_OFFSET, _MINUTE = datetime.timedelta(), datetime.timedelta(minutes=1)
+
+_FROM_FLOAT: dict[Kind, Cast] = {
+    Kind.INT64: _round_to_int64,
+    Kind.NUMERIC: _to_numeric,
+    Kind.FLOAT32: _to_float32,
+    Kind.FLOAT64: float,
+}
+_CASTS: dict[Kind, dict[Kind, Cast]] = {
+    Kind.BOOL: {Kind.INT64: int, Kind.STRING: lambda value: str(value).lower()},
+    Kind.INT64: {**_FROM_FLOAT, Kind.BOOL: bool, Kind.STRING: str},
+    Kind.FLOAT32: {**_FROM_FLOAT, Kind.STRING: _format_float32},
+    Kind.FLOAT64: {**_FROM_FLOAT, Kind.STRING: _format_float64},
+    Kind.NUMERIC: {**_FROM_FLOAT, Kind.STRING: values.format_numeric},
+    Kind.STRING: {
+        Kind.BOOL: _parse_bool,
+        Kind.INT64: values.parse_int64,
+        Kind.FLOAT32: lambda text: values.to_float32(values.parse_float(text)),
+        Kind.FLOAT64: values.parse_float,
+        Kind.NUMERIC: values.parse_numeric,
+        Kind.BYTES: str.encode,
+        Kind.DATE: values.parse_date,
+        Kind.TIMESTAMP: values.parse_timestamp,
+        Kind.UUID: values.parse_uuid,
+    },
+    Kind.BYTES: {Kind.STRING: bytes.decode, Kind.UUID: lambda value: uuid.UUID(bytes=value)},
+    Kind.DATE: {Kind.STRING: str, Kind.TIMESTAMP: lambda date: values.parse_timestamp(str(date))},
+    Kind.TIMESTAMP: {
+        Kind.STRING: _format_timestamp,
+        Kind.DATE: lambda timestamp_ns: values.local_time(timestamp_ns).date(),
+    },
+    Kind.UUID: {Kind.STRING: str, Kind.BYTES: lambda value: value.bytes},
+}
+
+
+def find_cast(source: Type, target: Type) -> Cast | None:
+    if not (convert := _CASTS.get(source.kind, {}).get(target.kind)):
+        return None
+
+    def cast(value: Value) -> Value:
+        try:
+            return convert(value)
+        except ValueError as error:
+            raise OutOfRange(f"Cannot cast {source} to {target}: {error!s:.200}") from None
+
+    return cast

@@ -1,0 +1,76 @@
+"""What a filter says about the primary key.
+
+The filter itself stays in the plan, so a condition has only to be met by every row that passes the
+filter. Whatever cannot be understood here becomes "any key".
+"""
+
+from collections.abc import Sequence
+
+from truespan.sql.algebra import (
+    AllOf,
+    AnyOf,
+    Call,
+    Constant,
+    Expression,
+    Form,
+    KeyCondition,
+    KeyTest,
+    Provided,
+    Special,
+    Variable,
+    is_fixed,
+)
+from truespan.sql.functions.sequences import like_prefix
+
+_MIRRORED = {"$=": "=", "$<": ">", "$<=": ">=", "$>": "<", "$>=": "<="}
+
+
+def key_condition(condition: Expression, key: Sequence[Variable]) -> KeyCondition:
+    def test(column: Expression, operator: str, operand: Expression) -> KeyCondition:
+        if column in key and is_fixed(operand):
+            return KeyTest(key.index(column), operator, operand)
+        return AllOf()
+
+    if is_fixed(condition):
+        return Provided(condition)
+    match condition:
+        case Special(form=Form.AND, arguments=parts):
+            return _all_of([key_condition(part, key) for part in parts])
+        case Special(form=Form.OR, arguments=parts):
+            return AnyOf(tuple([key_condition(part, key) for part in parts]))
+        case Call(name=name, arguments=(left, right)) if name in _MIRRORED:
+            return _all_of([test(left, name[1:], right), test(right, _MIRRORED[name], left)])
+        case Special(form=Form.BETWEEN, arguments=(column, low, high)):
+            return _all_of([test(column, ">=", low), test(column, "<=", high)])
+        case Special(form=Form.IN, arguments=(column, array)):
+            return test(column, "IN", array)
+        case Special(form=Form.IS_NULL, arguments=(column,)):
+            return test(column, "IS NULL", Constant(column.type, None))
+        case Call(name="STARTS_WITH", arguments=(column, prefix)):
+            return test(column, "STARTS_WITH", prefix)
+        case Call(name="$LIKE", arguments=(column, pattern)):
+            prefix = Call(pattern.type, "$LIKE PREFIX", (pattern,), like_prefix)
+            return test(column, "STARTS_WITH", prefix)
+        case Variable():
+            return test(condition, "=", Constant(condition.type, True))
+    return AllOf()
+
+
+def _all_of(conditions: list[KeyCondition]) -> KeyCondition:
+    flat = [part for each in conditions for part in _conjuncts(each)]
+    # Leading key columns first: if there are too many combinations, the later tests are dropped.
+    flat.sort(key=lambda each: each.position if isinstance(each, KeyTest) else -1)
+    return flat[0] if len(flat) == 1 else AllOf(tuple(flat))
+
+
+def _conjuncts(condition: KeyCondition) -> Sequence[KeyCondition]:
+    return condition.conditions if isinstance(condition, AllOf) else [condition]
+
+
+def pinned_positions(condition: KeyCondition) -> set[int]:
+    """The key columns that have one value in all the rows that pass the filter."""
+    return {
+        each.position
+        for each in _conjuncts(condition)
+        if isinstance(each, KeyTest) and each.operator in ("=", "IS NULL")
+    }
