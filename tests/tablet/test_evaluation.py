@@ -41,7 +41,8 @@ def test_a_commit_has_the_effect_of_its_writes_one_after_another(transactions):
         trial = dict(model)
         held = [apply_write(trial, write) for write in writes]
         if all(held):
-            assert commit(state, writes) == (model := trial)
+            model = trial
+            assert commit(state, writes) == model
         else:
             with pytest.raises(ExpectationFailed) as raised:
                 commit(state, writes)

@@ -1,0 +1,108 @@
+"""Things that go wrong, one after another and on top of each other, until told to stop."""
+
+import asyncio
+
+
+class Faults:
+    def __init__(self, universe):
+        self.log = []
+        self.running = True
+        self._universe = universe
+        self._random = universe.random
+        self._active = []
+        self._wiped = False
+
+    async def run(self):
+        random = self._random
+        kinds = [self.crash, self.crash_leader, self.crash_all, self.pause, self.isolate]
+        kinds += [self.cut_links, self.spoil_network, self.drift, self.hand_over, self.wipe]
+        kinds += [self.kill_timeslave, self.slow_links]
+        # Each run leaves some kinds out, so that the others get their turn in depth.
+        kinds = random.sample(kinds, random.randint(3, len(kinds)))
+        while self.running:
+            await asyncio.sleep(random.choice([0.05, 0.5, 1.5, 3, 5]) * random.uniform(0.5, 1.5))
+            kind, host = random.choice(kinds), random.choice(self._universe.hosts)
+            self.log.append((self._universe.loop.now_ns, kind.__name__, host.name))
+            self._active.append(asyncio.create_task(kind(host)))
+        await asyncio.gather(*self._active)
+
+    async def _a_while(self):
+        await asyncio.sleep(self._random.choice([0.01, 0.3, 2, 4]) * self._random.uniform(0.5, 2))
+
+    async def crash(self, host):
+        if host.node is not None:
+            host.crash(lose_power=self._random.random() < 0.7)
+            await self._a_while()
+            host.start()
+
+    async def crash_leader(self, _host):
+        if leaders := [host for host in self._universe.hosts if host.led_replicas()]:
+            await self.crash(self._random.choice(leaders))
+
+    async def crash_all(self, _host):
+        if self._random.random() < 0.4:
+            await asyncio.gather(*map(self.crash, self._universe.hosts))
+
+    async def wipe(self, host):
+        """One disk in a run: a majority can lose no more."""
+        hosts = self._universe.hosts
+        if not self._wiped and len({host.zone for host in hosts}) >= 3 and host.node is not None:
+            self._wiped = True
+            host.crash(lose_power=True)
+            host.wipe()
+            await self._a_while()
+            host.start()
+
+    async def kill_timeslave(self, host):
+        host.timeslave_process.kill()
+        await self._a_while()
+        if host.node is not None:
+            host.start_timeslave()
+
+    async def pause(self, host):
+        process = host.process
+        process.pause()
+        await self._a_while()
+        process.resume()
+
+    async def isolate(self, host):
+        others = [other.name for other in self._universe.hosts if other is not host]
+        sides = [[host.name], others]
+        self._random.shuffle(sides)
+        self._universe.network.partition(*sides, both_ways=self._random.random() < 0.6)
+        await self._a_while()
+        self._universe.network.heal()
+
+    async def cut_links(self, host):
+        other = self._random.choice(self._universe.hosts)
+        self._universe.network.partition([host.name], [other.name])
+        await self._a_while()
+        self._universe.network.heal()
+
+    async def slow_links(self, host):
+        delays = self._universe.network.extra_delay_s
+        for other in self._universe.hosts:
+            delays[host.name, other.name] = self._random.choice([0, 0.005, 0.05])
+        await self._a_while()
+        await self._a_while()
+        delays.clear()
+
+    async def spoil_network(self, _host):
+        network, choice = self._universe.network, self._random.choice
+        network.loss, network.duplication = choice([0, 0.02, 0.2]), choice([0, 0.2])
+        network.straggling = choice([0, 0.01, 0.1])
+        await self._a_while()
+        network.loss = network.duplication = network.straggling = 0
+
+    async def drift(self, host):
+        host.clock.set_drift(self._random.choice([-1, 1]) * self._universe.drift_ppm)
+        host.clock.wall_error_ns += self._random.choice([0, 0, -3600, 5]) * 10**9
+
+    async def hand_over(self, host):
+        async def hand_over():
+            for replica in host.led_replicas():
+                candidates = replica.paxos.log.membership.possible_leaders
+                replica.hand_over(self._random.choice(candidates))
+
+        if host.node is not None:
+            host.process.spawn(hand_over())

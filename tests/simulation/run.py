@@ -1,0 +1,68 @@
+"""One simulated run of a whole universe: clients, faults, calm, and then the checks."""
+
+import asyncio
+import hashlib
+from dataclasses import dataclass
+
+import pytest
+
+from tests.simulation.checkers.agreement import Agreement, check_replicas_match
+from tests.simulation.checkers.consistency import check_real_time_order, check_serial_replay
+from tests.simulation.checkers.leases import DisjointLeases
+from tests.simulation.faults import Faults
+from tests.simulation.universe import SimulatedUniverse
+from tests.simulation.workload import DATABASE, TABLES, Workload
+from truespan.tablet.context import LogRetention
+
+SHAPES = [(3, 1)] * 6 + [(1, 1), (3, 2), (5, 1)]
+CLIENTS = 4
+
+
+@dataclass(frozen=True)
+class Summary:
+    commits: int
+    two_phase_commits: int
+    snapshots: int
+    faults: int
+    tenures: int
+    fingerprint: str
+
+
+def simulate(seed, seconds=20):
+    zones, servers_per_zone = SHAPES[seed % len(SHAPES)]
+    # A short log, so that lagging replicas need snapshots.
+    retention = LogRetention(entries=[8, 50, 1000][seed // len(SHAPES) % 3])
+    with pytest.MonkeyPatch.context() as patch:
+        agreement, leases = Agreement(patch), DisjointLeases(patch)
+        with SimulatedUniverse(seed, zones, servers_per_zone, retention) as universe:
+            history, faults = universe.loop.run(_run(universe, seconds), limit_s=seconds + 400)
+    check_real_time_order(history)
+    check_serial_replay(history, agreement.coordinators)
+    done = [attempt for attempt in history if attempt.timestamp_ns is not None]
+    return Summary(
+        commits=sum(attempt.id is not None for attempt in done),
+        two_phase_commits=agreement.two_phase_commits,
+        snapshots=sum(attempt.id is None for attempt in done),
+        faults=len(faults.log),
+        tenures=leases.count,
+        fingerprint=hashlib.sha256(repr((history, agreement.chosen)).encode()).hexdigest()[:12],
+    )
+
+
+async def _run(universe, seconds):
+    await universe.until_calm()
+    database = await universe.on_any_server(
+        lambda gateway: gateway.catalog.create_database(DATABASE, b"", TABLES)
+    )
+    workload, faults = Workload(universe, database), Faults(universe)
+    clients = [workload.client() for _ in range(CLIENTS)] + [workload.change_schema()]
+    running = asyncio.gather(faults.run(), *clients)
+    await asyncio.wait([running], timeout=seconds)
+    workload.running = faults.running = False
+    await running
+    await asyncio.sleep(3)  # For the last stragglers.
+    await universe.until_calm()
+    await universe.on_any_server(workload.settle)
+    await universe.until_calm()
+    check_replicas_match(universe.nodes)
+    return workload.history, faults
