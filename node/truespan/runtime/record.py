@@ -1,0 +1,46 @@
+"""One small value that is replaced whole and survives a crash."""
+
+import asyncio
+import os
+from pathlib import Path
+from typing import Protocol
+
+
+class Record(Protocol):
+    def read(self) -> bytes | None:
+        """The durable value, or None if there has never been one."""
+
+    async def write(self, value: bytes) -> None:
+        """Returns once durable. A crash leaves the old value or the new. One write at a time."""
+
+
+class FileRecord:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def read(self) -> bytes | None:
+        try:
+            value = self._path.read_bytes()
+        except FileNotFoundError:
+            return None
+        self._sync_folder()  # The last process may have died between its rename and its sync.
+        return value
+
+    async def write(self, value: bytes) -> None:
+        await asyncio.to_thread(self._replace, value)
+
+    def _replace(self, value: bytes) -> None:
+        draft = self._path.with_name(f"{self._path.name}.new")
+        with draft.open("wb") as file:
+            file.write(value)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(self._path)
+        self._sync_folder()
+
+    def _sync_folder(self) -> None:
+        folder = os.open(self._path.parent, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
