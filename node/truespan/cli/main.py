@@ -104,6 +104,9 @@ def spanserver(
 ) -> None:
     """Run one database server. `up` and the operator do this for you."""
     _require_linux()
+    from truespan.server.messages_only import skip_client_library
+
+    skip_client_library()
     from truespan.server.addresses import Addresses
     from truespan.server.process import run_process
     from truespan.server.spanserver import Spanserver

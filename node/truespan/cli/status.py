@@ -8,7 +8,7 @@ import grpc
 
 from truespan.errors import InvalidArgument, Unavailable
 from truespan.runtime.tcp import split_address
-from truespan.server.status_service import METHOD, SERVICE
+from truespan.server.status_service import PATH
 
 _TIMEOUT_S = 5
 _CHANNEL_OPTIONS = [
@@ -31,8 +31,9 @@ def fetch_status(endpoint: str) -> dict[str, Any]:
     except ValueError as error:
         raise InvalidArgument(f"the endpoint {error}") from None
     with grpc.insecure_channel(endpoint, _CHANNEL_OPTIONS) as channel:
+        ask: grpc.UnaryUnaryMultiCallable[bytes, bytes] = channel.unary_unary(PATH)
         try:
-            reply: bytes = channel.unary_unary(f"/{SERVICE}/{METHOD}")(b"", timeout=_TIMEOUT_S)
+            reply = ask(b"", timeout=_TIMEOUT_S)
         except grpc.RpcError as error:
             raise Unavailable(f"no status from {endpoint}: {_cause(error)}") from None
     status: dict[str, Any] = json.loads(reply)

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -19,13 +20,12 @@ from truespan.server.settings_file import SettingsFile
 
 log = logging.getLogger(__name__)
 
-CRASHED = 70
-"""The exit status after a fatal error; `EX_SOFTWARE` in sysexits.h."""
-
 
 class Process:
     def __init__(self, settings: SettingsFile) -> None:
         self.settings = settings
+        self.after_loop = contextlib.ExitStack()
+        """Closes what a cancelled task may touch until the loop's last turn."""
         self.metrics = prometheus.CollectorRegistry()
         prometheus.ProcessCollector(registry=self.metrics)
         prometheus.Info("truespan_build", "The release that runs.", registry=self.metrics).info(
@@ -41,7 +41,9 @@ def run_process(service: Service, settings_path: Path) -> None:
     """Runs the service until SIGTERM or SIGINT."""
     _configure_logging()
     prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]
-    uvloop.run(_run(service, Process(SettingsFile(settings_path))))
+    process = Process(SettingsFile(settings_path))
+    with process.after_loop:
+        uvloop.run(_run(service, process))
     log.info("stopped")
 
 
@@ -54,6 +56,7 @@ async def _run(service: Service, process: Process) -> None:
     tasks = Tasks()
     tasks.spawn(process.settings.watch())
     async with service(process):
+        gc.freeze()  # Or each full collection walks every module, with all threads stopped.
         log.info("stopping on %s", (await signals.get()).name)
     tasks.cancel()
 
@@ -68,7 +71,7 @@ def _crash(message: str, error: BaseException) -> NoReturn:
     """Ends at once: a clean stop would run more code on state that cannot be trusted."""
     log.error("%s", message, exc_info=error)
     log.critical("stopping because %s: %s: %s", message, type(error).__name__, error)
-    os._exit(CRASHED)
+    os._exit(os.EX_SOFTWARE)
 
 
 def _configure_logging() -> None:

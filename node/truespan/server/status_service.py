@@ -9,8 +9,9 @@ from typing import Any
 
 import grpc
 
-SERVICE = "truespan.v1.Universe"
-METHOD = "Status"
+_SERVICE = "truespan.v1.Universe"
+_METHOD = "Status"
+PATH = f"/{_SERVICE}/{_METHOD}"
 
 
 def add_status_service(
@@ -20,6 +21,6 @@ def add_status_service(
         return json.dumps(await status()).encode()
 
     methods: dict[str, grpc.RpcMethodHandler[bytes, bytes]] = {
-        METHOD: grpc.unary_unary_rpc_method_handler(answer)
+        _METHOD: grpc.unary_unary_rpc_method_handler(answer)
     }
-    server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE, methods)])
+    server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(_SERVICE, methods)])

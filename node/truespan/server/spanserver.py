@@ -1,0 +1,130 @@
+"""The spanserver process: a node on the real disk, network and clock, behind the Spanner API."""
+
+import contextlib
+import logging
+import os
+from collections.abc import AsyncIterator, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from random import Random
+
+import grpc
+
+from truespan.api.services import SERVER_OPTIONS, Api
+from truespan.errors import FailedPrecondition
+from truespan.placement.identity import load_identity
+from truespan.placement.peers import Card
+from truespan.runtime.clock import SystemClock
+from truespan.runtime.environment import Runtime
+from truespan.runtime.mapping import MappedFileReader
+from truespan.runtime.rocks import RocksDisk
+from truespan.runtime.rpc import ServerId
+from truespan.runtime.tcp import TcpNetwork
+from truespan.server.addresses import Addresses, binding, join_address, reserve_port
+from truespan.server.monitoring import Monitoring
+from truespan.server.node import Node
+from truespan.server.process import Process
+from truespan.server.status_service import add_status_service
+from truespan.truetime.reader import SegmentTime, register_metrics
+from truespan.truetime.thread import TimeServerThread
+
+log = logging.getLogger(__name__)
+
+_DRAIN_S = 1.0
+
+
+@dataclass(frozen=True)
+class Spanserver:
+    name: str
+    zone: str
+    data_folder: Path
+    time_segment: Path
+    addresses: Addresses
+
+    @contextlib.asynccontextmanager
+    async def serve(self, process: Process) -> AsyncIterator[None]:
+        """Stops in reverse: clients drain, leadership is handed over, then time and peers go."""
+        at = self.addresses
+        async with contextlib.AsyncExitStack() as stack:
+            disk = process.after_loop.enter_context(contextlib.closing(self._open_disk()))
+            network = stack.enter_context(contextlib.closing(TcpNetwork()))
+            runtime = Runtime(SystemClock(), disk, network, Random(), process.metrics)
+            me = await load_identity(disk, self.name, runtime.random)
+            with binding(at.bind_host, at.peer_port, "--peer-port"):
+                await network.listen(at.bind_host, at.peer_port)
+            time_server = stack.enter_context(self._time_server(me, process))
+
+            segment = MappedFileReader(self.time_segment)
+            truetime = SegmentTime(runtime.clock, segment, lambda: node.universe_id)
+            register_metrics(truetime, process.metrics)
+            node: Node = Node(
+                runtime,
+                self._card(me),
+                lambda: [seed.peer for seed in process.settings.current.seeds],
+                truetime,
+                time_server,
+            )
+            api = Api(node.gateway, node.rpc, process.metrics)
+            clients = self._client_server(api, node)
+            monitoring = Monitoring(process.metrics, node.not_ready, node.status)
+            stack.enter_context(monitoring.listening(at.bind_host, at.http_port))
+
+            node.start()
+            stack.push_async_callback(node.stop)
+            api.start()
+            stack.callback(api.stop)
+            await clients.start()
+            stack.push_async_callback(clients.stop, _DRAIN_S)
+            log.info(
+                "%s of zone %s takes clients on %s; HTTP on %s; data in %s",
+                me,
+                self.zone,
+                at.advertised(at.client_port),
+                at.advertised(at.http_port),
+                self.data_folder,
+            )
+            yield
+
+    def _open_disk(self) -> RocksDisk:
+        self.data_folder.mkdir(parents=True, exist_ok=True)
+        try:
+            return RocksDisk(self.data_folder / "rocksdb")
+        except Exception as error:  # rocksdict raises nothing narrower.
+            cause = "another server is using it" if "While lock file" in str(error) else error
+            raise FailedPrecondition(f"cannot open {self.data_folder}: {cause}") from None
+
+    def _card(self, me: ServerId) -> Card:
+        at = self.addresses
+        return Card(
+            id=me,
+            name=self.name,
+            zone=self.zone,
+            peer=at.advertised(at.peer_port),
+            time=at.advertised(at.time_port),
+            endpoint=at.advertised(at.client_port),
+            http=at.advertised(at.http_port),
+            pid=os.getpid(),
+        )
+
+    @contextlib.contextmanager
+    def _time_server(self, me: ServerId, process: Process) -> Iterator[TimeServerThread]:
+        host, port = self.addresses.bind_host, self.addresses.time_port
+        drift_ppm = process.settings.current.time.drift_ppm
+        record = self.data_folder / "time.record"
+        server = TimeServerThread(me, host, port, record, process.metrics, drift_ppm)
+        with binding(host, port, "--time-port"):
+            server.start()
+        try:
+            yield server
+        finally:
+            server.stop()
+
+    def _client_server(self, api: Api, node: Node) -> grpc.aio.Server:
+        host, port = self.addresses.bind_host, self.addresses.client_port
+        # Tried first, because gRPC would log its failure at length and raise without the cause.
+        with binding(host, port, "--port"), reserve_port(host, port):
+            server = grpc.aio.server(options=SERVER_OPTIONS)
+            server.add_insecure_port(join_address(host, port))
+        add_status_service(server, node.status)
+        api.add_to(server)
+        return server
