@@ -1,0 +1,13 @@
+"""The Cloud Spanner gRPC API: Spanner, InstanceAdmin, DatabaseAdmin and Operations.
+
+Any server answers any call, so as little as possible lives in one server's memory. A multiplexed
+session is only a name, a read-only transaction's id is its timestamp, and a resume token holds a
+timestamp and a position. Instances, operations and regular sessions are records in the catalog.
+
+Only a read-write transaction has a home: the gateway that began it and buffers its writes. A call
+that arrives elsewhere is forwarded. If the home is gone, a statement aborts, and a commit asks the
+database for the durable outcome.
+
+A call passes through `dispatch` (metrics, errors), `options` (what is not implemented is refused
+by name) and then its service: `spanner`, `sessions`, `databases`, `instances` or `operations`.
+"""

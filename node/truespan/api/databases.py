@@ -1,0 +1,155 @@
+"""DatabaseAdmin."""
+
+import asyncio
+import contextlib
+from collections.abc import Awaitable, Callable, Sequence
+
+from truespan.api import names
+from truespan.api.messages import Empty, Message, database_pb, timestamp
+from truespan.api.operations import Operations
+from truespan.api.paging import page
+from truespan.api.records import Records
+from truespan.api.statements import schema_of
+from truespan.api.status import InstanceNotFound
+from truespan.errors import InvalidArgument, Unavailable
+from truespan.runtime.clock import SECOND_NS
+from truespan.schema.model import Schema
+from truespan.sql.ddl import apply_ddl, parse_create_database, schema_ddl
+from truespan.transaction.catalog import VERSION_RETENTION_NS, Database, DatabaseNotFound
+from truespan.transaction.gateway import Gateway
+
+
+class Databases:
+    def __init__(
+        self,
+        gateway: Gateway,
+        operations: Operations,
+        sessions: Records,
+        find_instance: Callable[[str], Awaitable[Message]],
+    ) -> None:
+        self._catalog = gateway.catalog
+        self._truetime = gateway.truetime
+        self._operations = operations
+        self._sessions = sessions
+        self._find_instance = find_instance
+
+    async def find(self, name: str) -> Database:
+        try:
+            return await self._catalog.database(names.DATABASE.check(name), refresh=True)
+        except DatabaseNotFound:
+            await self._find_instance(names.parent(name))  # If that is missing, say so instead.
+            raise
+
+    async def drop_all(self, instance: str) -> None:
+        for database in await self._catalog.list_databases(f"{instance}/databases/"):
+            await self._drop(database.name)
+
+    async def list_databases(self, request: Message) -> Message:
+        await self._find_instance(request.parent)
+        found = await self._catalog.list_databases(f"{request.parent}/databases/")
+        databases, token = page(request, map(self._describe, found))
+        return database_pb.ListDatabasesResponse(databases=databases, next_page_token=token)
+
+    async def get_database(self, request: Message) -> Message:
+        return self._describe(await self.find(request.name))
+
+    async def get_database_ddl(self, request: Message) -> Message:
+        schema = schema_of(await self.find(request.database))
+        return database_pb.GetDatabaseDdlResponse(statements=schema_ddl(schema))
+
+    async def create_database(self, request: Message) -> Message:
+        await self._find_instance(request.parent)
+        name = f"{request.parent}/databases/{parse_create_database(request.create_statement)}"
+        schema = await _applied(Schema.empty(), request.extra_statements)
+
+        async def create() -> tuple[Message, Message]:
+            database = await self._catalog.create_database(
+                name, schema.encode(), schema.root_table_ids
+            )
+            try:
+                with contextlib.suppress(Unavailable):
+                    await self._find_instance(request.parent)
+            except InstanceNotFound:  # It was deleted meanwhile.
+                await self._drop(name)
+                raise
+            return database_pb.CreateDatabaseMetadata(database=name), self._describe(database)
+
+        return await self._operations.run(name, create)
+
+    async def update_database_ddl(self, request: Message) -> Message:
+        """All the statements take effect at one timestamp, or none does."""
+        if not request.statements:
+            raise InvalidArgument("UpdateDatabaseDdl needs at least one statement")
+        name = (await self.find(request.database)).name
+
+        async def update() -> tuple[Message, Message]:
+            started = timestamp(self._truetime.now().earliest)
+            committed = timestamp((await self._alter(name, request.statements)).schema_ns)
+            metadata = database_pb.UpdateDatabaseDdlMetadata(
+                database=name, statements=request.statements
+            )
+            for _ in request.statements:
+                metadata.commit_timestamps.append(committed)
+                metadata.progress.add(progress_percent=100, start_time=started, end_time=committed)
+            return metadata, Empty()
+
+        return await self._operations.run(name, update, request.operation_id)
+
+    async def drop_database(self, request: Message) -> Message:
+        await self._find_instance(names.parent(names.DATABASE.check(request.database)))
+        await self._drop(request.database)
+        return Empty()
+
+    async def list_database_operations(self, request: Message) -> Message:
+        await self._find_instance(request.parent)
+        found = await self._operations.records.under(f"{request.parent}/databases/")
+        operations, token = page(request, found)
+        return database_pb.ListDatabaseOperationsResponse(
+            operations=operations, next_page_token=token
+        )
+
+    async def _alter(self, name: str, statements: Sequence[str]) -> Database:
+        """The new schema is worked out before any lock is taken, and again if it was overtaken."""
+        while True:
+            base = await self._catalog.database(name, refresh=True)
+            schema = await _applied(schema_of(base), statements)
+            with contextlib.suppress(_Overtaken):
+                return await self._catalog.alter_database(name, _replacing(base, schema))
+
+    async def _drop(self, name: str) -> None:
+        """Dropping what is not there succeeds, since clients repeat the call."""
+        with contextlib.suppress(DatabaseNotFound):
+            await self._catalog.drop_database(name)
+        await self._sessions.delete_under(f"{name}/")
+        await self._operations.records.delete_under(f"{name}/")
+
+    def _describe(self, database: Database) -> Message:
+        oldest_ns = max(database.created_ns, self._truetime.now().latest - VERSION_RETENTION_NS)
+        return database_pb.Database(
+            name=database.name,
+            state="READY",
+            create_time=timestamp(database.created_ns),
+            version_retention_period=f"{VERSION_RETENTION_NS // (3600 * SECOND_NS)}h",
+            earliest_version_time=timestamp(oldest_ns),
+            database_dialect="GOOGLE_STANDARD_SQL",
+        )
+
+
+class _Overtaken(Exception):
+    """Another schema change committed first."""
+
+
+def _replacing(base: Database, schema: Schema) -> Callable[[Database], tuple[bytes, Sequence[int]]]:
+    def change(current: Database) -> tuple[bytes, Sequence[int]]:
+        if (current.id, current.version) != (base.id, base.version):
+            raise _Overtaken
+        return schema.encode(), schema.root_table_ids
+
+    return change
+
+
+async def _applied(schema: Schema, statements: Sequence[str]) -> Schema:
+    for statement in statements:
+        schema = apply_ddl(schema, statement)
+        await asyncio.sleep(0)  # A batch may have thousands, and leases must be renewed meanwhile.
+    return schema

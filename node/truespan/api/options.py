@@ -1,0 +1,72 @@
+"""The request fields that are implemented. Any other that is set is refused by name.
+
+This is an allow list, so a field that a later API version adds is refused until it is built.
+"""
+
+from truespan.api.messages import Message
+from truespan.errors import Unimplemented
+
+_STATEMENT = "session transaction request_options"
+_PAGE = "page_size page_token"
+_SPANNER = {
+    "BatchCreateSessionsRequest": "database session_template session_count",
+    "BeginTransactionRequest": "session options request_options mutation_key routing_hint",
+    "CommitRequest": "session transaction_id single_use_transaction mutations max_commit_delay "
+    "request_options precommit_token routing_hint",
+    "CreateSessionRequest": "database session",
+    "ExecuteBatchDmlRequest": f"{_STATEMENT} statements seqno last_statements",
+    "ExecuteSqlRequest": f"{_STATEMENT} sql params param_types resume_token seqno query_options "
+    "last_statement routing_hint",
+    "ListSessionsRequest": f"database {_PAGE}",
+    "ReadRequest": f"{_STATEMENT} table columns key_set limit resume_token routing_hint "
+    "order_by=ORDER_BY_PRIMARY_KEY order_by=ORDER_BY_NO_ORDER lock_hint=LOCK_HINT_SHARED",
+    "RequestOptions": "priority request_tag transaction_tag",
+    "Session": "name labels create_time approximate_last_use_time multiplexed",
+    "TransactionOptions": "read_write read_only exclude_txn_from_change_streams "
+    "isolation_level=SERIALIZABLE",
+    "TransactionOptions.ReadWrite": "multiplexed_session_previous_transaction_id "
+    "read_lock_mode=PESSIMISTIC",
+    "TransactionSelector": "single_use id begin",
+}
+_DATABASE_ADMIN = {
+    "CreateDatabaseRequest": "parent create_statement extra_statements "
+    "database_dialect=GOOGLE_STANDARD_SQL",
+    "ListDatabaseOperationsRequest": f"parent {_PAGE}",
+    "UpdateDatabaseDdlRequest": "database statements operation_id",
+}
+_INSTANCE_ADMIN = {
+    "CreateInstanceRequest": "parent instance_id instance",
+    "Instance": "name config display_name node_count processing_units labels state create_time "
+    "update_time edition instance_type=PROVISIONED default_backup_schedule_type=NONE",
+    "ListInstancesRequest": f"parent {_PAGE} instance_deadline",
+    "UpdateInstanceRequest": "instance field_mask",
+}
+_IMPLEMENTED = {
+    f"{package}.{message}": frozenset(fields.split())
+    for package, messages in {
+        "google.spanner.v1": _SPANNER,
+        "google.spanner.admin.database.v1": _DATABASE_ADMIN,
+        "google.spanner.admin.instance.v1": _INSTANCE_ADMIN,
+        "google.longrunning": {"ListOperationsRequest": f"name {_PAGE}"},
+    }.items()
+    for message, fields in messages.items()
+}
+
+
+def refuse_unimplemented(message: Message) -> None:
+    if (implemented := _IMPLEMENTED.get(message.DESCRIPTOR.full_name)) is None:
+        return
+    for field, value in message.ListFields():
+        is_message = field.message_type is not None and not field.is_repeated
+        if field.name in implemented:
+            if is_message:
+                refuse_unimplemented(value)
+            continue
+        if is_message and field.containing_oneof is None and not value.ByteSize():
+            continue  # Clients send empty messages for options that the user left alone.
+        option = field.name
+        if field.enum_type is not None:
+            known = field.enum_type.values_by_number.get(value)
+            option += f"={known.name if known else value}"
+        if option not in implemented:
+            raise Unimplemented(f"{message.DESCRIPTOR.name}.{option} is not supported by Truespan")

@@ -1,0 +1,120 @@
+"""Read-only transactions: choosing the timestamp, and running statements at it."""
+
+import contextlib
+from collections.abc import AsyncGenerator
+
+from truespan.api.messages import Message, spanner_pb, timestamp
+from truespan.api.results import Responder, Result
+from truespan.api.statements import SCHEMA_ERRORS, Statements
+from truespan.api.tokens import Resume, encode_transaction
+from truespan.errors import InvalidArgument, Unavailable
+from truespan.runtime.clock import MICROSECOND_NS, SECOND_NS
+from truespan.schema.values import MAX_TIMESTAMP_NS, MIN_TIMESTAMP_NS
+from truespan.tablet.protocol import StaleCatalog
+from truespan.transaction.catalog import Database
+from truespan.transaction.gateway import Gateway
+
+_MAX_FUTURE_NS = 3600 * SECOND_NS
+_ATTEMPTS = 8
+
+
+class ReadOnly:
+    def __init__(self, gateway: Gateway, statements: Statements) -> None:
+        self._gateway = gateway
+        self._statements = statements
+
+    async def begin(self, database: str, options: Message) -> Message:
+        timestamp_ns = self._choose_timestamp(options, single_use=False)
+        await self._gateway.catalog.database_at(database, timestamp_ns)
+        transaction = spanner_pb.Transaction()
+        _describe(transaction, database, options, timestamp_ns, has_id=True)
+        return transaction
+
+    async def execute(
+        self, database: str, request: Message, respond: Responder, timestamp_ns: int | None
+    ) -> AsyncGenerator[Message, None]:
+        """`timestamp_ns` is that of a transaction that has begun already, if any."""
+        selector, resume = request.transaction, Resume.of(request)
+        begins = selector.HasField("begin")
+        options = (selector.begin if begins else selector.single_use).read_only
+        if resume and timestamp_ns not in (None, resume.anchor):
+            raise InvalidArgument("The resume_token belongs to a different transaction")
+        if timestamp_ns is None and not resume:
+            timestamp_ns = self._choose_timestamp(options, single_use=not begins)
+        start = resume or Resume(timestamp_ns or 0, 0)
+        await self._wait_for(start.anchor)
+
+        for _ in range(_ATTEMPTS):
+            then = await self._gateway.catalog.database_at(database, start.anchor)
+            is_first = True
+            try:
+                result = self._result(then, request, start.anchor)
+                async with contextlib.aclosing(respond(result, request, start)) as messages:
+                    async for message in messages:
+                        if is_first and (begins or options.return_read_timestamp):
+                            transaction = message.metadata.transaction
+                            _describe(transaction, database, options, start.anchor, begins)
+                        is_first = False
+                        yield message
+                return
+            except StaleCatalog:
+                if not is_first:
+                    break  # The client carries on from its last resume token.
+            except SCHEMA_ERRORS:
+                if not (is_first and await self._has_changed(then, start.anchor)):
+                    raise
+        raise Unavailable("The database's schema or placement changed during the read")
+
+    def _result(self, database: Database, request: Message, timestamp_ns: int) -> Result:
+        statement = self._statements.prepare(database, request)
+        if statement.execute:
+            raise InvalidArgument(
+                "DML statements can only be performed in a read-write transaction that is not "
+                "single-use."
+            )
+        return statement.result(self._gateway.snapshot(database, timestamp_ns))
+
+    async def _has_changed(self, used: Database, timestamp_ns: int) -> bool:
+        await self._gateway.catalog.database(used.name, refresh=True)
+        then = await self._gateway.catalog.database_at(used.name, timestamp_ns)
+        return (then.id, then.version) != (used.id, used.version)
+
+    def _choose_timestamp(self, options: Message, single_use: bool) -> int:
+        bound = options.WhichOneof("timestamp_bound")
+        now_ns = self._gateway.strong_timestamp()
+        if bound in (None, "strong"):
+            return now_ns
+        value = getattr(options, bound)
+        given_ns: int = value.seconds * SECOND_NS + value.nanos
+        if bound.endswith("staleness") and given_ns < 0:
+            raise InvalidArgument(f"{bound} must not be negative")
+        if not MIN_TIMESTAMP_NS <= given_ns <= MAX_TIMESTAMP_NS:
+            raise InvalidArgument(f"{bound} is out of range")
+        if bound == "exact_staleness":
+            return now_ns - given_ns // MICROSECOND_NS * MICROSECOND_NS
+        if bound != "read_timestamp" and not single_use:
+            raise InvalidArgument(f"{bound} can only be used in a single-use transaction")
+        if bound == "max_staleness":
+            return now_ns
+        _check_not_far_ahead(given_ns, now_ns)
+        return given_ns if bound == "read_timestamp" else max(given_ns, now_ns)
+
+    async def _wait_for(self, timestamp_ns: int) -> None:
+        now_ns = self._gateway.strong_timestamp()
+        if timestamp_ns > now_ns:
+            _check_not_far_ahead(timestamp_ns, now_ns)
+            await self._gateway.truetime.wait_until_after(timestamp_ns)
+
+
+def _check_not_far_ahead(timestamp_ns: int, now_ns: int) -> None:
+    if timestamp_ns > now_ns + _MAX_FUTURE_NS:
+        raise InvalidArgument("The read timestamp is more than an hour in the future")
+
+
+def _describe(
+    transaction: Message, database: str, options: Message, timestamp_ns: int, has_id: bool
+) -> None:
+    if has_id:
+        transaction.id = encode_transaction(database, timestamp_ns)
+    if options.return_read_timestamp:
+        transaction.read_timestamp.CopyFrom(timestamp(timestamp_ns))

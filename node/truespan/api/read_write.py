@@ -1,0 +1,275 @@
+"""Read-write transactions, at the gateway that holds them."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncGenerator, AsyncIterator, Sequence
+
+from truespan.api.detached import Detached
+from truespan.api.held import Held, HeldTransactions
+from truespan.api.messages import Message, spanner_pb
+from truespan.api.mutations import decode_mutations
+from truespan.api.results import Responder, Result, result_set
+from truespan.api.sessions import Session
+from truespan.api.statements import SCHEMA_ERRORS, Statement, Statements, schema_of
+from truespan.api.status import status_of
+from truespan.api.tokens import (
+    PRECOMMIT_TOKEN,
+    Resume,
+    decode_transaction,
+    encode_transaction,
+    fingerprint,
+)
+from truespan.errors import (
+    Aborted,
+    AlreadyExists,
+    FailedPrecondition,
+    InvalidArgument,
+    NotFound,
+    OutcomeUnknown,
+    TruespanError,
+    Unavailable,
+)
+from truespan.runtime.tasks import Tasks
+from truespan.schema.mutations import commit_mutations
+from truespan.transaction.catalog import Database
+from truespan.transaction.gateway import Gateway
+from truespan.transaction.identifier import TransactionId
+from truespan.transaction.read_write import ReadWriteTransaction
+
+_CONSTRAINT_ERRORS = (AlreadyExists, FailedPrecondition, NotFound)
+
+
+class ReadWrite:
+    def __init__(
+        self, gateway: Gateway, statements: Statements, held: HeldTransactions, tasks: Tasks
+    ) -> None:
+        self._gateway = gateway
+        self._statements = statements
+        self._held = held
+        self._tasks = tasks
+
+    async def begin(self, session: Session, options: Message) -> Message:
+        held = await self._begin(session, options)
+        transaction = spanner_pb.Transaction(id=_id_of(held))
+        _add_precommit_token(held, transaction)
+        return transaction
+
+    async def execute(
+        self, session: Session, request: Message, respond: Responder, id: TransactionId | None
+    ) -> AsyncGenerator[Message, None]:
+        """With no `id`, the statement begins the transaction."""
+        resume = Resume.of(request)
+        if resume and id is None:
+            raise InvalidArgument("The resume_token belongs to a different transaction")
+        held = self._find(id) if id else await self._begin(session, request.transaction.begin)
+        is_known_to_client = id is not None
+        try:
+            with held.working():
+                result = await self._result(held, request, resume)
+            start = resume or Resume(held.changes, 0)
+            async with contextlib.aclosing(respond(result, request, start)) as messages:
+                while True:
+                    with held.working():
+                        async with self._unless_stale(held.transaction.database):
+                            held.check()
+                            message = await anext(messages)
+                    is_last = getattr(message, "last", True)
+                    if not is_known_to_client:
+                        message.metadata.transaction.id = _id_of(held)
+                    _add_precommit_token(held, message)
+                    is_known_to_client = True
+                    yield message
+                    if is_last:
+                        return
+        finally:
+            if not is_known_to_client:
+                self._held.end(held, None)  # The client has no id to roll back with.
+
+    async def execute_batch(
+        self, session: Session, request: Message, id: TransactionId | None
+    ) -> Message:
+        if not request.statements:
+            raise InvalidArgument("ExecuteBatchDml needs at least one statement")
+        held = self._find(id) if id else await self._begin(session, request.transaction.begin)
+        response = spanner_pb.ExecuteBatchDmlResponse()
+        try:
+            with held.working():
+                _admit(held, request, request.last_statements)
+                response.CopyFrom(
+                    await held.once(
+                        request.seqno,
+                        fingerprint(request),
+                        lambda: self._run_batch(held, request.statements),
+                    )
+                )
+        finally:
+            if id is None and not response.result_sets:
+                self._held.end(held, None)  # The id travels in the first result set.
+        if response.result_sets:
+            if id is None:
+                response.result_sets[0].metadata.transaction.id = _id_of(held)
+            _add_precommit_token(held, response.result_sets[0])
+            _add_precommit_token(held, response)
+        return response
+
+    async def commit(
+        self, session: Session, id: TransactionId, mutations: Sequence[Message]
+    ) -> int:
+        """A repeat gets the same answer, and its mutations are not looked at."""
+        match self._held.find(id):
+            case Held() as held:
+                if held.committing is None:
+                    held.committing = Detached(self._tasks, self._commit(held, mutations))
+                return await held.committing.result()
+            case int(timestamp_ns):
+                return timestamp_ns
+            case TruespanError() as error:
+                raise error
+        return await self.outcome(session, id)
+
+    async def outcome(self, session: Session, id: TransactionId) -> int:
+        database = await self._gateway.catalog.database(session.database)
+        try:
+            return await self._gateway.outcome(database, id)
+        except OutcomeUnknown as error:
+            raise _ask_again(error) from None
+
+    async def commit_single_use(self, session: Session, mutations: Sequence[Message]) -> int:
+        self._held.vacate(session)
+        return await self._gateway.run(
+            session.database, lambda transaction: self._apply(transaction, mutations)
+        )
+
+    async def rollback(self, id: TransactionId) -> None:
+        found = self._held.find(id)
+        if isinstance(found, Held):
+            if found.committing is None:
+                self._held.end(found, FailedPrecondition("The transaction has been rolled back"))
+                return
+            with contextlib.suppress(Aborted, *SCHEMA_ERRORS, AlreadyExists):
+                found = await found.committing.result()
+        if isinstance(found, int):
+            raise _already_committed()
+
+    async def _begin(self, session: Session, options: Message) -> Held:
+        previous = None
+        if encoded := options.read_write.multiplexed_session_previous_transaction_id:
+            decoded = decode_transaction(session.database, encoded)
+            previous = decoded if isinstance(decoded, TransactionId) else None
+        database = await self._gateway.catalog.database(session.database)
+        previous = self._held.vacate(session) or previous
+        self._held.check_room()
+        return self._held.add(self._gateway.begin(database, previous), session)
+
+    def _find(self, id: TransactionId) -> Held:
+        match self._held.find(id):
+            case Held() as held:
+                return held
+            case int():
+                raise _already_committed()
+            case TruespanError() as error:
+                raise error
+        raise Aborted("Transaction was aborted: its server restarted, or no longer has it")
+
+    async def _result(self, held: Held, request: Message, resume: Resume | None) -> Result:
+        statement = await self._prepare(held, request)
+        _admit(held, request, getattr(request, "last_statement", False))
+        if statement.execute:
+            changed = await held.once(
+                request.seqno, fingerprint(request), lambda: self._change(held, statement)
+            )
+            return statement.changed(changed)
+        held.check_accepts_statements()
+        if resume and resume.anchor != held.changes:
+            raise Aborted("Transaction was aborted: it changed rows under a read that was resumed")
+        return statement.result(held.transaction)
+
+    async def _prepare(self, held: Held, request: Message) -> Statement:
+        async with self._unless_stale(held.transaction.database):
+            return self._statements.prepare(held.transaction.database, request)
+
+    async def _change(self, held: Held, statement: Statement) -> int:
+        assert statement.execute
+        try:
+            async with self._unless_stale(held.transaction.database):
+                return await statement.execute(held.transaction)
+        except _CONSTRAINT_ERRORS as error:
+            held.fail(error)
+            raise
+
+    async def _run_batch(self, held: Held, requests: Sequence[Message]) -> Message:
+        response = spanner_pb.ExecuteBatchDmlResponse()
+        response.status.SetInParent()
+        try:
+            for number, request in enumerate(requests):
+                statement = await self._prepare(held, request)
+                if not statement.execute:
+                    raise InvalidArgument(f"Statement {number} of the batch is not DML")
+                result = statement.changed(await self._change(held, statement))
+                response.result_sets.append(await result_set(result))
+                await asyncio.sleep(0)  # A long batch must not cost a lease.
+        except (Aborted, Unavailable):
+            raise  # Every client retries on the call's own status, but not all on the batch's.
+        except TruespanError as error:
+            response.status.CopyFrom(status_of(error))
+        return response
+
+    async def _commit(self, held: Held, mutations: Sequence[Message]) -> int:
+        ending: int | TruespanError | None = None
+        try:
+            async with held.turn:
+                held.check()
+                ending = await self._apply(held.transaction, mutations)
+                return ending
+        except (OutcomeUnknown, Unavailable) as error:
+            raise _ask_again(error) from None
+        except TruespanError as error:
+            ending = error
+            raise
+        finally:
+            self._held.end(held, ending)
+
+    async def _apply(self, transaction: ReadWriteTransaction, messages: Sequence[Message]) -> int:
+        async with self._unless_stale(transaction.database):
+            schema = schema_of(transaction.database)
+            mutations = await decode_mutations(schema, messages)
+            return await commit_mutations(transaction, schema, mutations)
+
+    @contextlib.asynccontextmanager
+    async def _unless_stale(self, used: Database) -> AsyncIterator[None]:
+        """An error that may come of an outdated schema becomes an abort, and so a retry."""
+        try:
+            yield
+        except SCHEMA_ERRORS:
+            current = await self._gateway.catalog.database(used.name, refresh=True)
+            if (current.id, current.version) != (used.id, used.version):
+                raise Aborted("Transaction was aborted: the schema has changed") from None
+            raise
+
+
+def _admit(held: Held, request: Message, is_last: bool) -> None:
+    """After a statement that was marked as the last, only a repeat of it is let in."""
+    if held.last_statement and held.last_statement != fingerprint(request):
+        raise FailedPrecondition("A statement cannot follow one that was marked last_statement")
+    if is_last:
+        held.last_statement = fingerprint(request)
+
+
+def _id_of(held: Held) -> bytes:
+    return encode_transaction(held.session.database, held.transaction.id)
+
+
+def _add_precommit_token(held: Held, message: Message) -> None:
+    if held.session.multiplexed:
+        held.precommit_sequence += 1
+        message.precommit_token.precommit_token = PRECOMMIT_TOKEN
+        message.precommit_token.seq_num = held.precommit_sequence
+
+
+def _already_committed() -> FailedPrecondition:
+    return FailedPrecondition("The transaction has already been committed")
+
+
+def _ask_again(error: TruespanError) -> Unavailable:
+    """Clients repeat a Commit on UNAVAILABLE, and the repeat asks the database for the outcome."""
+    return Unavailable(f"{error}. Repeat the Commit to learn its outcome")

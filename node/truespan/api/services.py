@@ -1,0 +1,127 @@
+"""Assembles the four services and lists the methods that each implements."""
+
+import asyncio
+import logging
+import re
+from typing import Any
+
+import grpc
+from prometheus_client import CollectorRegistry, Gauge
+
+from truespan.api.databases import Databases
+from truespan.api.dispatch import Dispatcher
+from truespan.api.held import HeldTransactions
+from truespan.api.instances import Instances
+from truespan.api.messages import database_pb, instance_pb, operations_pb, spanner_pb
+from truespan.api.operations import Operations
+from truespan.api.records import Records
+from truespan.api.sessions import Sessions
+from truespan.api.spanner import METHODS, Spanner
+from truespan.errors import TruespanError
+from truespan.runtime.rpc import Rpc
+from truespan.runtime.tasks import Tasks
+from truespan.schema.limits import MAX_COMMIT_BYTES
+from truespan.transaction.gateway import Gateway
+
+log = logging.getLogger(__name__)
+
+SERVER_OPTIONS: tuple[tuple[str, int], ...] = (
+    # A full commit of BYTES grows by a third in base64, and must reach the check that names it.
+    ("grpc.max_receive_message_length", MAX_COMMIT_BYTES * 3 // 2),
+    ("grpc.max_send_message_length", -1),
+    # Clients ping idle connections, and by default gRPC would hang up on them for it.
+    ("grpc.keepalive_permit_without_calls", 1),
+    ("grpc.http2.min_ping_interval_without_data_ms", 5_000),
+    # Our own pings end the calls of a client whose host has vanished.
+    ("grpc.keepalive_time_ms", 60_000),
+    ("grpc.keepalive_timeout_ms", 20_000),
+    # Otherwise a second universe could bind the same port, and take half of the connections.
+    ("grpc.so_reuseport", 0),
+)
+
+_SPANNER = "google.spanner.v1.Spanner"
+_DATABASE_ADMIN = "google.spanner.admin.database.v1.DatabaseAdmin"
+_INSTANCE_ADMIN = "google.spanner.admin.instance.v1.InstanceAdmin"
+_OPERATIONS = "google.longrunning.Operations"
+_EXPIRY_SWEEP_S = 900
+
+
+class Api:
+    def __init__(self, gateway: Gateway, rpc: Rpc, metrics: CollectorRegistry) -> None:
+        self._tasks = Tasks()
+        self._held = HeldTransactions()
+        self._dispatcher = Dispatcher(metrics)
+        Gauge(
+            "truespan_api_open_transactions",
+            "Read-write transactions that this server holds for clients.",
+            registry=metrics,
+        ).set_function(self._held.__len__)
+
+        operations = Operations(gateway, self._tasks)
+        session_records = Records(gateway, "session", spanner_pb.Session)
+        instances = Instances(gateway, operations, lambda name: databases.drop_all(name))
+        databases: Databases = Databases(gateway, operations, session_records, instances.find)
+        sessions = Sessions(gateway, session_records, databases.find, self._held.vacate)
+        spanner = Spanner(gateway, rpc, sessions, self._held, self._tasks)
+        self._expiring = (operations.records, session_records)
+
+        for method, (request_class, response_class) in METHODS.items():
+            streams = response_class is spanner_pb.PartialResultSet
+            register = self._dispatcher.streaming if streams else self._dispatcher.unary
+            register(_SPANNER, method, request_class, _handler(spanner, method))
+        self._offer(_SPANNER, spanner_pb, spanner, "BeginTransaction")
+        self._offer(
+            _SPANNER,
+            spanner_pb,
+            sessions,
+            "CreateSession BatchCreateSessions GetSession ListSessions DeleteSession",
+        )
+        self._offer(
+            _DATABASE_ADMIN,
+            database_pb,
+            databases,
+            "CreateDatabase GetDatabase ListDatabases DropDatabase UpdateDatabaseDdl "
+            "GetDatabaseDdl ListDatabaseOperations",
+        )
+        self._offer(
+            _INSTANCE_ADMIN,
+            instance_pb,
+            instances,
+            "CreateInstance GetInstance ListInstances UpdateInstance DeleteInstance "
+            "GetInstanceConfig ListInstanceConfigs",
+        )
+        self._offer(
+            _OPERATIONS,
+            operations_pb,
+            operations,
+            "GetOperation ListOperations DeleteOperation CancelOperation",
+        )
+
+    def add_to(self, server: grpc.aio.Server) -> None:
+        server.add_generic_rpc_handlers([self._dispatcher])
+
+    def start(self) -> None:
+        self._tasks.spawn(self._held.abort_idle())
+        self._tasks.spawn(self._delete_expired())
+
+    def stop(self) -> None:
+        self._tasks.cancel()
+
+    def _offer(self, service: str, messages: Any, owner: object, methods: str) -> None:
+        for method in methods.split():
+            request_class = getattr(messages, f"{method}Request")
+            self._dispatcher.unary(service, method, request_class, _handler(owner, method))
+
+    async def _delete_expired(self) -> None:
+        while True:
+            await asyncio.sleep(_EXPIRY_SWEEP_S)
+            for records in self._expiring:
+                try:
+                    await records.delete_expired()
+                except TruespanError as error:
+                    log.info("expired records are left for the next sweep: %s", error)
+
+
+def _handler(owner: object, method: str) -> Any:
+    """`GetSession` is served by `get_session`."""
+    return getattr(owner, re.sub(r"(?<!^)(?=[A-Z])", "_", method).lower())

@@ -1,0 +1,178 @@
+"""The Spanner service's data calls. Each goes to its kind of transaction, here or at its home."""
+
+import contextlib
+
+from truespan.api.forwarding import Forwarding, Responses
+from truespan.api.held import HeldTransactions
+from truespan.api.messages import Empty, Message, spanner_pb, timestamp
+from truespan.api.read_only import ReadOnly
+from truespan.api.read_write import ReadWrite
+from truespan.api.results import at_once, in_parts
+from truespan.api.sessions import Session, Sessions
+from truespan.api.statements import Statements
+from truespan.api.tokens import decode_transaction
+from truespan.errors import Aborted, FailedPrecondition, InvalidArgument, Unimplemented
+from truespan.runtime.rpc import Rpc, Unreachable
+from truespan.runtime.tasks import Tasks
+from truespan.transaction.gateway import Gateway
+from truespan.transaction.identifier import TransactionId
+
+METHODS = {
+    "Read": (spanner_pb.ReadRequest, spanner_pb.ResultSet),
+    "StreamingRead": (spanner_pb.ReadRequest, spanner_pb.PartialResultSet),
+    "ExecuteSql": (spanner_pb.ExecuteSqlRequest, spanner_pb.ResultSet),
+    "ExecuteStreamingSql": (spanner_pb.ExecuteSqlRequest, spanner_pb.PartialResultSet),
+    "ExecuteBatchDml": (spanner_pb.ExecuteBatchDmlRequest, spanner_pb.ExecuteBatchDmlResponse),
+    "Commit": (spanner_pb.CommitRequest, spanner_pb.CommitResponse),
+    "Rollback": (spanner_pb.RollbackRequest, Empty),
+}
+"""The request and response of each method that may have to be forwarded."""
+
+
+class Spanner:
+    def __init__(
+        self, gateway: Gateway, rpc: Rpc, sessions: Sessions, held: HeldTransactions, tasks: Tasks
+    ) -> None:
+        statements = Statements()
+        self._me = rpc.me
+        self._sessions = sessions
+        self._held = held
+        self._read_only = ReadOnly(gateway, statements)
+        self._read_write = ReadWrite(gateway, statements, held, tasks)
+        self._forwarding = Forwarding(rpc, self._serve_forwarded)
+
+    async def begin_transaction(self, request: Message) -> Message:
+        session = await self._sessions.use(request.session)
+        if _mode(request.options) == "read_write":
+            return await self._read_write.begin(session, request.options)
+        self._held.vacate(session)
+        return await self._read_only.begin(session.database, request.options.read_only)
+
+    async def read(self, request: Message) -> Message:
+        return await _only(self._execute("Read", request))
+
+    def streaming_read(self, request: Message) -> Responses:
+        return self._execute("StreamingRead", request)
+
+    async def execute_sql(self, request: Message) -> Message:
+        return await _only(self._execute("ExecuteSql", request))
+
+    def execute_streaming_sql(self, request: Message) -> Responses:
+        return self._execute("ExecuteStreamingSql", request)
+
+    async def execute_batch_dml(self, request: Message) -> Message:
+        session = await self._sessions.use(request.session)
+        id = _selected(session, request.transaction)
+        if isinstance(id, int) or not (id or request.transaction.begin.HasField("read_write")):
+            raise InvalidArgument(
+                "ExecuteBatchDml needs a read-write transaction that is not single-use"
+            )
+        if id and id.gateway != self._me:
+            return await _only(self._forward_statement(id, "ExecuteBatchDml", request))
+        return await self._read_write.execute_batch(session, request, id)
+
+    async def commit(self, request: Message) -> Message:
+        session = await self._sessions.use(request.session)
+        if request.HasField("transaction_id"):
+            id = decode_transaction(session.database, request.transaction_id)
+            if isinstance(id, int):
+                raise FailedPrecondition("A read-only transaction cannot be committed")
+            if id.gateway == self._me:
+                timestamp_ns = await self._read_write.commit(session, id, request.mutations)
+            else:
+                with contextlib.suppress(Unreachable):
+                    return await _only(self._forward(id, "Commit", request))
+                timestamp_ns = await self._read_write.outcome(session, id)
+        elif request.single_use_transaction.HasField("read_write"):
+            timestamp_ns = await self._read_write.commit_single_use(session, request.mutations)
+        else:
+            raise InvalidArgument(
+                "Commit needs a transaction_id or a read-write single_use_transaction"
+            )
+        return spanner_pb.CommitResponse(commit_timestamp=timestamp(timestamp_ns))
+
+    async def rollback(self, request: Message) -> Message:
+        session = await self._sessions.use(request.session)
+        try:
+            id = decode_transaction(session.database, request.transaction_id)
+        except InvalidArgument:
+            return Empty()  # The API defines the rollback of an unknown transaction as a success.
+        if isinstance(id, int):
+            return Empty()
+        if id.gateway == self._me:
+            await self._read_write.rollback(id)
+        else:
+            with contextlib.suppress(Unreachable):  # Its locks will lapse without our help.
+                await _only(self._forward(id, "Rollback", request))
+        return Empty()
+
+    async def _execute(self, method: str, request: Message) -> Responses:
+        session = await self._sessions.use(request.session)
+        id = _selected(session, request.transaction)
+        respond = at_once if METHODS[method][1] is spanner_pb.ResultSet else in_parts
+        if isinstance(id, TransactionId) and id.gateway != self._me:
+            responses = self._forward_statement(id, method, request)
+        elif isinstance(id, TransactionId):
+            responses = self._read_write.execute(session, request, respond, id)
+        elif request.transaction.begin.HasField("read_write"):
+            responses = self._read_write.execute(session, request, respond, None)
+        else:
+            if id is None:
+                self._held.vacate(session)
+            responses = self._read_only.execute(session.database, request, respond, id)
+        async with contextlib.aclosing(responses):
+            async for response in responses:
+                yield response
+
+    def _forward(self, id: TransactionId, method: str, request: Message) -> Responses:
+        return self._forwarding.call(id.gateway, method, request, METHODS[method][1])
+
+    async def _forward_statement(
+        self, id: TransactionId, method: str, request: Message
+    ) -> Responses:
+        try:
+            async with contextlib.aclosing(self._forward(id, method, request)) as responses:
+                async for response in responses:
+                    yield response
+        except Unreachable:
+            raise Aborted("Transaction was aborted: the server that held it is gone") from None
+
+    async def _serve_forwarded(self, method: str, payload: bytes) -> Responses:
+        if method not in METHODS:
+            raise Unimplemented(f"The transaction's server does not support {method}")
+        request = METHODS[method][0].FromString(payload)
+        if method == "Commit":
+            yield await self.commit(request)
+        elif method == "Rollback":
+            yield await self.rollback(request)
+        elif method == "ExecuteBatchDml":
+            yield await self.execute_batch_dml(request)
+        else:
+            async with contextlib.aclosing(self._execute(method, request)) as responses:
+                async for response in responses:
+                    yield response
+
+
+def _selected(session: Session, selector: Message) -> TransactionId | int | None:
+    """The transaction that has begun already, if the selector names one."""
+    choice = selector.WhichOneof("selector")
+    if choice == "id":
+        return decode_transaction(session.database, selector.id)
+    if choice and _mode(getattr(selector, choice)) == "read_write" and choice == "single_use":
+        raise InvalidArgument(
+            "A single-use read-write transaction can only be used in Commit: a statement in one "
+            "could not be repeated safely"
+        )
+    return None
+
+
+def _mode(options: Message) -> str:
+    mode: str | None = options.WhichOneof("mode")
+    if mode is None:
+        raise InvalidArgument("TransactionOptions must have read_write or read_only")
+    return mode
+
+
+async def _only(responses: Responses) -> Message:
+    [response] = [response async for response in responses]
+    return response
