@@ -13,6 +13,7 @@ class SimulatedRecord:
         self._random = random
         self.value = None
         self.slowest_s = 0.05
+        self.extra_s = 0
 
     def read(self):
         return self.value
@@ -20,7 +21,7 @@ class SimulatedRecord:
     async def write(self, value):
         random = self._random
         half_s = random.uniform(0.0001, self.slowest_s if random.random() < 0.1 else 0.002) / 2
-        await asyncio.sleep(half_s)
+        await asyncio.sleep(half_s + self.extra_s)
         self.value = value
         await asyncio.sleep(half_s)
 

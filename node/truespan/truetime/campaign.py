@@ -7,7 +7,7 @@ from truespan.truetime.interval import Interval
 from truespan.truetime.membership import Membership
 from truespan.truetime.messages import Canvass, Probe, Vote, Willing
 from truespan.truetime.sample import Sample, Stamp, hull, intersection
-from truespan.truetime.timing import Drift
+from truespan.truetime.timing import LEASE_NS, Drift
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Campaign:
     def __init__(
         self, me: ServerId, membership: Membership, above_epoch: int, now: Stamp, drift: Drift
     ) -> None:
-        self.began = now
+        self._began = now
         self.epoch: int | None = None
         """Chosen once a majority is willing."""
         self._me = me
@@ -36,6 +36,10 @@ class Campaign:
         self._drift = drift
         self._willing: set[ServerId] = set()
         self._votes: dict[ServerId, tuple[Vote, int]] = {}
+
+    def is_stale(self, now: Stamp) -> bool:
+        """Willingness goes out of date. Votes do not, so a vote runs until it is won or refused."""
+        return self.epoch is None and now.raw_ns > self._began.raw_ns + 2 * LEASE_NS
 
     def requests(self, now: Stamp) -> list[tuple[ServerId, Probe | Canvass]]:
         """For the voters that have not yet agreed. It is safe to send them again and again."""
@@ -48,7 +52,7 @@ class Campaign:
 
     def on_willing(self, sender: ServerId, willing: Willing) -> bool:
         """Whether this opens the vote."""
-        if self.epoch is not None or not self.began.is_before(willing.echo):
+        if self.epoch is not None or not self._began.is_before(willing.echo):
             return False
         self._willing.add(sender)
         self._above_epoch = max(self._above_epoch, willing.promised_epoch)

@@ -37,7 +37,6 @@ log = logging.getLogger(__name__)
 _RESEND_NS = 100 * MILLISECOND_NS
 _JITTER_NS = 200 * MILLISECOND_NS
 _GIVE_WAY_NS = 500 * MILLISECOND_NS
-_CAMPAIGN_NS = 2 * LEASE_NS
 
 
 @dataclass(frozen=True)
@@ -86,12 +85,7 @@ class TimeCore:
         elif self._me not in self.voter.ledger.membership.voters:
             self._stand_after(now.raw_ns + LEASE_NS)
         else:
-            if self._campaign is None or now.raw_ns > self._campaign.began.raw_ns + _CAMPAIGN_NS:
-                ledger = self.voter.ledger
-                above = max(self._highest_epoch, ledger.promised_epoch)
-                self._campaign = Campaign(self._me, ledger.membership, above, now, self._drift)
-            self.outbox.extend(self._campaign.requests(now))
-            self.wake_ns = now.raw_ns + _RESEND_NS
+            self._stand(now)
 
     def receive(self, sender: ServerId, body: Request | Response, now: Stamp, wall_ns: int) -> None:
         campaign = self._campaign
@@ -116,6 +110,8 @@ class TimeCore:
         response = self.voter.on_stored(ledger, now)
         if (server := self.voter.ledger.promised_to) is not None:
             self._reply(server, response)
+            if isinstance(response, Vote) and server != self._me:
+                self._stand_after(now.raw_ns + _GIVE_WAY_NS)
 
     def _on_renew(self, sender: ServerId, renew: Renew, now: Stamp) -> None:
         response = self.voter.on_renew(sender, renew, now)
@@ -143,6 +139,18 @@ class TimeCore:
         if role is not None and role.epoch == refusal.epoch:
             self._retire(f"{sender} has promised epoch {refusal.promised_epoch}")
             self._stand_after(now.raw_ns)
+
+    def _stand(self, now: Stamp) -> None:
+        ledger = self.voter.ledger
+        if self._campaign is None or self._campaign.is_stale(now):
+            if ledger is not self.voter.stored:
+                # Perhaps a vote, and on slow disks candidates would cut each other short forever.
+                self._stand_after(now.raw_ns + _GIVE_WAY_NS)
+                return
+            above_epoch = max(self._highest_epoch, ledger.promised_epoch)
+            self._campaign = Campaign(self._me, ledger.membership, above_epoch, now, self._drift)
+        self.outbox.extend(self._campaign.requests(now))
+        self.wake_ns = now.raw_ns + _RESEND_NS
 
     def _take_office(self, mandate: Mandate, now: Stamp, wall_ns: int) -> None:
         self._campaign = None
