@@ -98,7 +98,7 @@ class Changes:
         """
         layout = self._layout(table)
         if operation is not Operation.UPDATE:
-            constraints.check_new_row(table, columns)
+            constraints.check_new_row(table, set(columns))
         key_positions = [columns.index(key) if key in columns else -1 for key in table.key_columns]
         stored = [(at, column) for at, column in enumerate(columns) if at not in key_positions]
         expectation = None if were_read else _EXPECTATIONS.get(operation)
@@ -257,7 +257,7 @@ def _span_of(write: Write) -> Span:
 
 
 def _is_contiguous(layout: Layout, key_range: KeyRange) -> bool:
-    """Whether the range lies under one parent row, and so holds no row of an ancestor or sibling."""
+    """Whether the range lies under one parent row, and so holds no ancestor's or sibling's row."""
     if layout.parent is None:
         return True
     length = len(layout.parent.table.key)

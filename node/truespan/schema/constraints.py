@@ -1,6 +1,6 @@
 """What a row must satisfy by itself, whatever else is in the database."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 from truespan.errors import FailedPrecondition, InvalidArgument, Unimplemented
 from truespan.schema import limits, values
@@ -19,7 +19,7 @@ def describe_key(table: Table, key: Sequence[Value]) -> str:
     return f"[{','.join(map(describe, table.key_columns, key))}]"
 
 
-def check_new_row(table: Table, given: Sequence[Column]) -> None:
+def check_new_row(table: Table, given: Set[Column]) -> None:
     if missing := [each.name for each in table.columns if each.not_null and each not in given]:
         raise FailedPrecondition(
             f"A new row in table {table.name} does not specify a non-null value for these "

@@ -38,7 +38,7 @@ class Layout:
     def __init__(self, prefix: bytes, lineage: tuple[Table, ...]) -> None:
         self.table = table = lineage[-1]
         self.parent = _layout(prefix, lineage[:-1]) if len(lineage) > 1 else None
-        # `_tags[n]` comes after the first n key parts: the ids of the tables whose parts start there.
+        # `_tags[n]` comes after the first n key parts: the ids of tables whose parts start there.
         self._tags = [prefix] + [b""] * len(table.key)
         for parent, child in itertools.pairwise(lineage):
             self._tags[len(parent.key)] += keys.encode_int(child.id)

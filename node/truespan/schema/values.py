@@ -180,6 +180,8 @@ def _check_depth(document: Any) -> None:
         if not containers:
             return
         level = [
-            item for each in containers for item in (each if type(each) is list else each.values())
+            item
+            for each in containers
+            for item in (each if isinstance(each, list) else each.values())
         ]
     raise ValueError(f"JSON is nested more than {MAX_JSON_DEPTH} levels deep")

@@ -9,7 +9,7 @@ from truespan.sql.execute.operators import Pages
 
 
 async def modify(statement: Modify, pages: Pages, changes: Changes) -> int:
-    """Returns the number of rows. The statement never sees its own writes, and is all or nothing."""
+    """Returns the row count. The statement never sees its own writes, and is all or nothing."""
     table, columns, count = statement.table, statement.columns, 0
     async with aclosing(pages):
         async for rows in pages:

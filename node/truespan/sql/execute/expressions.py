@@ -73,7 +73,7 @@ def _connective(decisive: bool) -> Callable[..., Evaluate]:
     """AND is decided by a false operand, and OR by a true one."""
 
     def build(*operands: Evaluate) -> Evaluate:
-        def evaluate(row: Values, bindings: Bindings) -> bool | None:
+        def evaluate(row: Values, bindings: Bindings) -> Value:
             result: bool | None = not decisive
             for operand in operands:
                 if (value := operand(row, bindings)) is decisive:

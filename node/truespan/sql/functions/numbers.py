@@ -1,4 +1,4 @@
-"""Arithmetic that raises where GoogleSQL's does, instead of growing, wrapping or reaching infinity."""
+"""Arithmetic that raises where GoogleSQL's does, rather than grow, wrap or reach infinity."""
 
 import math
 from collections.abc import Callable

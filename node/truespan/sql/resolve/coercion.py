@@ -121,11 +121,9 @@ def _candidates(slots: list[Slot], operands: Sequence[Operand]) -> list[Type]:
         for slot, operand in generic
         if operand.type
     )
-    if not given:
-        return [INT64, array_of(INT64)]
     must_order = any(slot not in (ANY, ARRAY) for slot, _ in generic)
     # FLOAT64 is the supertype of any mix of numbers, and wins a tie.
-    candidates = [FLOAT64, *given] if len(given) > 1 else list(given)
+    candidates = [FLOAT64, *given] if len(given) > 1 else list(given) or [INT64, array_of(INT64)]
     return [each for each in candidates if each.is_ordered or not must_order]
 
 

@@ -1,0 +1,100 @@
+"""A database in a simulated universe, with blocking calls so that its tests read as scripts."""
+
+import itertools
+from contextlib import contextmanager
+from functools import reduce
+
+import pytest
+
+from tests.simulation.universe import SimulatedUniverse
+from truespan.schema.model import Schema
+from truespan.schema.mutations import commit_mutations
+from truespan.schema.reads import read_rows
+from truespan.sql.ddl import apply_ddl
+from truespan.sql.engine import Engine
+
+
+@pytest.fixture(scope="module")
+def new_database():
+    """Makes a database from DDL statements."""
+    numbers = itertools.count()
+    with SimulatedUniverse() as universe:
+        universe.loop.run(universe.until_calm())
+        yield lambda *ddl: ScriptedDatabase(universe, f"db{next(numbers)}", ddl)
+
+
+class ScriptedDatabase:
+    """`scanned` and `rows_scanned` say what the latest transaction or snapshot has read."""
+
+    def __init__(self, universe, name, ddl):
+        self._universe = universe
+        self._gateway = universe.hosts[0].node.gateway
+        self._engine = Engine()
+        self._transaction = None
+        self._schema = schema = reduce(apply_ddl, ddl, Schema.empty())
+        create = self._gateway.catalog.create_database(name, schema.encode(), schema.root_table_ids)
+        self._database = self._wait(create)
+
+    def alter(self, *ddl):
+        self._schema = schema = reduce(apply_ddl, ddl, self._schema)
+        stored = schema.encode(), schema.root_table_ids
+        alter = self._gateway.catalog.alter_database(self._database.name, lambda _: stored)
+        self._database = self._wait(alter)
+
+    @contextmanager
+    def transaction(self, *mutations):
+        """The calls inside share it. Unless one raises, it then commits, with `mutations`."""
+        self._transaction = transaction = self._watched(self._gateway.begin(self._database))
+
+        async def roll_back():
+            transaction.rollback()
+
+        try:
+            yield
+            self.committed_ns = self._wait(commit_mutations(transaction, self._schema, mutations))
+        finally:
+            self._transaction = None
+            self._wait(roll_back())
+
+    def commit(self, *mutations):
+        with self.transaction(*mutations):
+            pass
+        return self.committed_ns
+
+    def read(self, table, columns, key_set, limit=None):
+        return self._rows(read_rows(self._reader(), self._schema, table, columns, key_set, limit))
+
+    def prepare(self, sql, types=None):
+        return self._engine.prepare(self._database, self._schema, sql, types or {})
+
+    def query(self, sql, types=None, /, **parameters):
+        return self._rows(self.prepare(sql, types).rows(self._reader(), parameters))
+
+    def execute(self, sql, **parameters):
+        return self._wait(self.prepare(sql).execute(self._transaction, parameters))
+
+    def _wait(self, coroutine):
+        return self._universe.run(lambda _: coroutine)
+
+    def _rows(self, pages):
+        async def collect():
+            return [row async for page in pages for row in page]
+
+        return self._wait(collect())
+
+    def _reader(self):
+        now_ns = self._gateway.strong_timestamp()
+        return self._transaction or self._watched(self._gateway.snapshot(self._database, now_ns))
+
+    def _watched(self, reader):
+        self.scanned, self.rows_scanned = [], 0
+        scan = reader.scan
+
+        async def watched_scan(spans, limit=None):
+            self.scanned += spans
+            async for page in scan(spans, limit):
+                self.rows_scanned += len(page)
+                yield page
+
+        reader.scan = watched_scan
+        return reader

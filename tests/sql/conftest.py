@@ -1,0 +1,3 @@
+from tests.schema.harness import new_database
+
+__all__ = ["new_database"]
