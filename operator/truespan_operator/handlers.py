@@ -37,6 +37,8 @@ def kopf_settings() -> kopf.OperatorSettings:
     # Scanning needs the right to watch namespaces and resource definitions.
     settings.scanning.disabled = True
     settings.posting.enabled = False
+    # Otherwise every pod of the cluster would pass through this process.
+    settings.watching.label_selectors["v1", "pods"] = UNIVERSE_LABEL
     # A connection that died in silence is replaced within this time.
     settings.watching.server_timeout = 240
     settings.watching.client_timeout = 270

@@ -32,8 +32,8 @@ async def announce_changes(
     before = universe.status.conditions if universe.status else []
     known = {(condition.type, condition.reason) for condition in before}
     for condition in status.conditions:
-        # A universe that is still starting is expected to lack servers.
-        is_news = status.bootstrapped or condition.type != "Degraded"
+        # Until a universe has started, Ready says all that the others would.
+        is_news = status.bootstrapped or condition.type == "Ready"
         if (condition.type, condition.reason) in known or not is_news:
             continue
         name = f"{universe.metadata.namespace}/{universe.metadata.name}"

@@ -39,13 +39,18 @@ def test_damaged_settings_are_written_again() -> None:
     )
 
 
-def test_new_settings_and_new_zones_restart_nothing() -> None:
+def test_a_new_zone_needs_no_restart() -> None:
     objects = running(DEMO, [zone("a", nodeSelector={"zone": "a"})])
     zones = [zone("a", nodeSelector={"zone": "a"}), zone("b", nodeSelector={"zone": "b"})]
-    plan = planned(universe(time={"driftPPM": 50}), zones, objects)
+    plan = planned(DEMO, zones, objects)
     before, after = (only(o, "DaemonSet")["spec"]["template"] for o in (objects, plan.manifests))
     assert before["metadata"] == after["metadata"]
     assert plan.holds == []
+
+
+def test_a_new_drift_bound_is_not_called_applied_before_the_pods_restart() -> None:
+    plan = planned(universe(time={"driftPPM": 500}), [zone("a")], running(DEMO, [zone("a")]))
+    assert [hold.reason for hold in plan.holds] == ["RestartNeeded"]
 
 
 def test_a_shrink_that_changes_the_image_too_keeps_every_server_with_a_volume() -> None:

@@ -87,7 +87,8 @@ spec:
                   driftPPM:
                     default: 200
                     description: The most that any host's clock may run fast or slow, in parts per million.
-                      Too high a bound slows commits; too low a bound can put them out of order.
+                      Too high a bound slows commits; too low a one can put them out of order. Processes
+                      read it when they start.
                     maximum: 10000
                     minimum: 1
                     type: integer

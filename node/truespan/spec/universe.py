@@ -11,7 +11,7 @@ from truespan.spec.settings import DEFAULT_DRIFT_PPM, MAX_DRIFT_PPM, TimeSetting
 class TimeSpec(Model):
     drift_ppm: Annotated[int, Field(alias="driftPPM", ge=1, le=MAX_DRIFT_PPM)] = DEFAULT_DRIFT_PPM
     """The most that any host's clock may run fast or slow, in parts per million. Too high a bound
-    slows commits; too low a bound can put them out of order."""
+    slows commits; too low a one can put them out of order. Processes read it when they start."""
 
     def settings(self) -> TimeSettings:
         return TimeSettings(drift_ppm=self.drift_ppm)

@@ -3,7 +3,6 @@
 from truespan.spec.universe import SpannerUniverse
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names, pod
-from truespan_operator.manifests.digest import stamped
 
 _RESOURCES = {"requests": {"cpu": "20m", "memory": "64Mi"}}
 
@@ -21,11 +20,9 @@ def daemonset(
     )
     spec = pod.pod_spec(universe, container | {"resources": _RESOURCES})
     spec["initContainers"] = [_take_time_folder(container)]
-    labels = names.labels(universe, names.TIMESLAVE)
-    # The digest leaves the nodes out: a new zone is no reason to restart the other timeslaves.
-    template = stamped(
-        {"metadata": {"labels": labels}, "spec": spec | _on_nodes(node_selectors)}, of=spec
-    )
+    template = pod.template(universe, names.labels(universe, names.TIMESLAVE), spec)
+    # After the digest: a new zone is no reason to restart the other zones' timeslaves.
+    template["spec"] |= _on_nodes(node_selectors)
     return {
         "apiVersion": "apps/v1",
         "kind": "DaemonSet",

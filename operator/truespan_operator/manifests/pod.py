@@ -3,6 +3,7 @@
 from truespan.spec.universe import SpannerUniverse
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names
+from truespan_operator.manifests.digest import stamped
 
 # The Dockerfile's user.
 USER_ID = 10001
@@ -75,6 +76,12 @@ def pod_spec(universe: SpannerUniverse, main: Object) -> Object:
         "automountServiceAccountToken": False,
         "enableServiceLinks": False,
     }
+
+
+def template(universe: SpannerUniverse, labels: dict[str, str], spec: Object) -> Object:
+    """Its digest covers what a pod has to restart for. Time settings are read only at the start."""
+    at_start = {"spec": spec, "time": universe.spec.time.model_dump()}
+    return stamped({"metadata": {"labels": labels}, "spec": spec}, of=at_start)
 
 
 def _probe(path: str, period_s: int, failures: int) -> Object:

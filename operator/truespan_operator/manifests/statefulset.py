@@ -4,7 +4,6 @@ from truespan.spec.universe import SpannerUniverse
 from truespan.spec.zone import Storage, Zone
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names, pod
-from truespan_operator.manifests.digest import stamped
 
 DATA_FOLDER = "/var/lib/truespan"
 
@@ -36,7 +35,7 @@ def statefulset(
             "podManagementPolicy": "Parallel",
             # Kubernetes would roll every zone at the same moment.
             "updateStrategy": {"type": "OnDelete"},
-            "template": stamped({"metadata": {"labels": labels}, "spec": spec}),
+            "template": pod.template(universe, labels, spec),
             "volumeClaimTemplates": [_claim_template(labels, storage)],
         },
     }
