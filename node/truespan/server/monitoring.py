@@ -8,6 +8,7 @@ import asyncio
 import contextlib
 import json
 import logging
+import socket
 import socketserver
 import threading
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
@@ -75,6 +76,7 @@ class Monitoring:
             try:
                 yield server.server_address[1]
             finally:
+                server.socket.shutdown(socket.SHUT_RDWR)  # Wakes the thread from its poll.
                 server.shutdown()
 
     def _respond(self, path: str) -> Response:
