@@ -2,9 +2,16 @@
 
 import asyncio
 
+KINDS = (
+    *("crash", "crash_leader", "crash_all", "wipe", "pause", "kill_timeslave", "hand_over"),
+    *("isolate", "cut_links", "slow_links", "spoil_network", "strand_and_crash", "drift", "widen"),
+)
+
 
 class Faults:
-    def __init__(self, universe):
+    def __init__(self, universe, kinds=None):
+        # Each run leaves some kinds out, so that the others get their turn in depth.
+        self._kinds = kinds or universe.random.sample(KINDS, universe.random.randint(3, len(KINDS)))
         self.log = []
         self.running = True
         self._universe = universe
@@ -14,16 +21,11 @@ class Faults:
 
     async def run(self):
         random = self._random
-        kinds = [self.crash, self.crash_leader, self.crash_all, self.pause, self.isolate]
-        kinds += [self.cut_links, self.spoil_network, self.drift, self.hand_over, self.wipe]
-        kinds += [self.kill_timeslave, self.slow_links]
-        # Each run leaves some kinds out, so that the others get their turn in depth.
-        kinds = random.sample(kinds, random.randint(3, len(kinds)))
         while self.running:
-            await asyncio.sleep(random.choice([0.05, 0.5, 1.5, 3, 5]) * random.uniform(0.5, 1.5))
-            kind, host = random.choice(kinds), random.choice(self._universe.hosts)
-            self.log.append((self._universe.loop.now_ns, kind.__name__, host.name))
-            self._active.append(asyncio.create_task(kind(host)))
+            await asyncio.sleep(random.choice([0.05, 0.5, 1, 2, 3]) * random.uniform(0.5, 1.5))
+            kind, host = random.choice(self._kinds), random.choice(self._universe.hosts)
+            self.log.append((self._universe.loop.now_ns, kind, host.name))
+            self._active.append(asyncio.create_task(getattr(self, kind)(host)))
         await asyncio.gather(*self._active)
 
     async def _a_while(self):
@@ -42,6 +44,19 @@ class Faults:
     async def crash_all(self, _host):
         if self._random.random() < 0.4:
             await asyncio.gather(*map(self.crash, self._universe.hosts))
+
+    async def strand_and_crash(self, host):
+        """Leaves one replica behind, then makes it part of the only majority."""
+        others = [other for other in self._universe.hosts if other is not host]
+        self._universe.network.partition([host.name], [other.name for other in others])
+        await self._a_while()
+        self._universe.network.heal()
+        await self.crash(self._random.choice(others or [host]))
+
+    async def widen(self, _host):
+        for host in self._universe.hosts:
+            sizes_ns = [0, 0, 3_000_000, 40_000_000]
+            host.widening_ns = self._random.choice(sizes_ns), self._random.choice(sizes_ns)
 
     async def wipe(self, host):
         """One disk in a run: a majority can lose no more."""

@@ -28,14 +28,15 @@ class Summary:
     fingerprint: str
 
 
-def simulate(seed, seconds=20):
+def simulate(seed, seconds=20, fault_kinds=None):
     zones, servers_per_zone = SHAPES[seed % len(SHAPES)]
     # A short log, so that lagging replicas need snapshots.
     retention = LogRetention(entries=[8, 50, 1000][seed // len(SHAPES) % 3])
     with pytest.MonkeyPatch.context() as patch:
         agreement, leases = Agreement(patch), DisjointLeases(patch)
         with SimulatedUniverse(seed, zones, servers_per_zone, retention) as universe:
-            history, faults = universe.loop.run(_run(universe, seconds), limit_s=seconds + 400)
+            faults = Faults(universe, fault_kinds)
+            history = universe.loop.run(_run(universe, faults, seconds), limit_s=seconds + 400)
     check_real_time_order(history)
     check_serial_replay(history, agreement.coordinators)
     done = [attempt for attempt in history if attempt.timestamp_ns is not None]
@@ -49,12 +50,12 @@ def simulate(seed, seconds=20):
     )
 
 
-async def _run(universe, seconds):
+async def _run(universe, faults, seconds):
     await universe.until_calm()
     database = await universe.on_any_server(
         lambda gateway: gateway.catalog.create_database(DATABASE, b"", TABLES)
     )
-    workload, faults = Workload(universe, database), Faults(universe)
+    workload = Workload(universe, database)
     clients = [workload.client() for _ in range(CLIENTS)] + [workload.change_schema()]
     running = asyncio.gather(faults.run(), *clients)
     await asyncio.wait([running], timeout=seconds)
@@ -65,4 +66,4 @@ async def _run(universe, seconds):
     await universe.on_any_server(workload.settle)
     await universe.until_calm()
     check_replicas_match(universe.nodes)
-    return workload.history, faults
+    return workload.history

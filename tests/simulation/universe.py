@@ -16,11 +16,24 @@ from truespan.placement.identity import load_identity
 from truespan.placement.peers import Card
 from truespan.runtime.environment import Runtime
 from truespan.server.node import Node
+from truespan.truetime.interval import Interval, TrueTime
 from truespan.truetime.reader import SegmentTime
 from truespan.truetime.server import TimeServer
 from truespan.truetime.timeslave import Timeslave
 
 PEER_PORT, TIME_PORT, TIMESLAVE_PORT = 1, 2, 3
+
+
+class Widened(TrueTime):
+    """A wider interval is as true as a narrow one, and a lopsided one shows up more mistakes."""
+
+    def __init__(self, truetime, host):
+        self._truetime = truetime
+        self._host = host
+
+    def now(self):
+        (earliest, latest), (before_ns, after_ns) = self._truetime.now(), self._host.widening_ns
+        return Interval(earliest - before_ns, latest + after_ns)
 
 
 class Host:
@@ -34,6 +47,7 @@ class Host:
         self._random = random = universe.random
         drift_ppm = random.choice([-1, 0, 1]) * universe.drift_ppm
         self.clock = SimulatedClock(universe.loop, random, drift_ppm, random.randrange(10**9))
+        self.widening_ns = (0, 0)
         self._segment = SimulatedSegment()
         self.wipe()
 
@@ -86,7 +100,7 @@ class Host:
             Runtime(clock, self.disk, self._endpoint(PEER_PORT), random, metrics),
             Card(me, self.name, self.zone, *addresses, endpoint="", http="", pid=0),
             lambda: universe.seeds(PEER_PORT),
-            universe.time_checker.watch(truetime, self.name),
+            Widened(universe.time_checker.watch(truetime, self.name), self),
             time_server,
             universe.log_retention,
         )

@@ -1,0 +1,63 @@
+import asyncio
+
+from tests.simulation.universe import SimulatedUniverse
+from tests.transaction.scene import Scene
+
+
+def test_a_wiped_server_joins_as_a_new_member_and_then_counts(simulated):
+    scene = Scene(simulated)
+
+    async def scenario():
+        await simulated.on_any_server(lambda gateway: scene.write(gateway, t1=1, t2=2, t3=3))
+        for host in simulated.hosts:
+            old_id = host.node.rpc.me
+            host.crash()
+            host.wipe()
+            host.start()
+            await asyncio.sleep(10)
+            await simulated.until_calm()
+            assert host.node.rpc.me != old_id
+        assert await simulated.on_any_server(scene.read) == [1, 2, 3]
+
+    scene.play(scenario)
+
+
+def test_two_wiped_servers_do_not_outvote_the_one_with_the_data(simulated):
+    async def scenario():
+        universe_id = simulated.hosts[2].node.universe_id
+        for host in simulated.hosts[:2]:
+            host.crash()
+            host.wipe()
+            host.start()
+        await asyncio.sleep(30)
+        assert [node.universe_id for node in simulated.nodes] == [universe_id] * 3
+        assert not any(host.led_replicas() for host in simulated.hosts)
+
+    simulated.loop.run(scenario())
+
+
+def test_no_universe_is_founded_while_a_seed_is_silent():
+    with SimulatedUniverse() as universe:
+        universe.hosts[2].crash()
+        universe.loop.run(asyncio.sleep(10))
+        assert universe.nodes[0].not_ready() == "it has not joined a universe: waiting for c-0:1"
+
+
+def test_one_zone_grows_to_three_and_then_survives_the_loss_of_the_first():
+    with SimulatedUniverse(zones=1) as universe:
+        universe.loop.run(universe.until_calm())
+        scene = Scene(universe)
+        universe.run(lambda gateway: scene.write(gateway, t1=1, t2=2, t3=3))
+        universe.add_host("b")
+        last = universe.add_host("c")
+        universe.loop.run(universe.until_calm())
+        universe.loop.run(asyncio.sleep(3))
+        universe.hosts[0].crash()
+        universe.loop.run(asyncio.sleep(20))
+        assert universe.run(scene.read, last) == [1, 2, 3]
+
+
+def test_a_zones_replicas_are_spread_over_its_servers():
+    with SimulatedUniverse(servers_per_zone=2) as universe:
+        universe.loop.run(universe.until_calm())
+        assert sorted(len(node.tablets.replicas) for node in universe.nodes) == [3, 3, 3, 4, 4, 4]

@@ -1,0 +1,25 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.simulation.run import simulate
+
+QUICK_SEEDS = range(27)
+
+
+@pytest.mark.parametrize("seed", QUICK_SEEDS)
+def test_every_invariant_holds_under_faults(seed):
+    summary = simulate(seed)
+    assert summary.two_phase_commits > 10 and summary.snapshots > 10 and summary.faults > 3
+
+
+def test_a_seed_replays_exactly_whatever_the_hash_order():
+    def replay(hash_seed):
+        command = [sys.executable, "-m", "tests.simulation", "--seed", "7"]
+        environment = os.environ | {"PYTHONHASHSEED": hash_seed}
+        return subprocess.run(command, env=environment, capture_output=True, check=True).stdout
+
+    assert b"fingerprint" in (first := replay("1"))
+    assert replay("2") == first
