@@ -49,7 +49,6 @@ Operand = algebra.Expression | Untyped | Literal | ArrayLiteral
 _WIDER = {INT64: (NUMERIC, FLOAT64), NUMERIC: (FLOAT64,), FLOAT32: (FLOAT64,)}
 _FROM_TEXT = (DATE, TIMESTAMP, UUID)
 _LITERAL_TARGETS = {
-    **_WIDER,
     INT64: (NUMERIC, FLOAT64, FLOAT32),
     FLOAT64: (NUMERIC, FLOAT32),
     STRING: _FROM_TEXT,
@@ -68,7 +67,8 @@ def cost(operand: Operand, target: Type) -> int | None:
     if isinstance(operand, ArrayLiteral):
         element = target.element
         return total_cost(operand.elements, [element] * len(operand.elements)) if element else None
-    if isinstance(operand, Literal):
+    # A NUMERIC literal has named its type, so a float literal beside it is the one to give way.
+    if isinstance(operand, Literal) and operand.type != NUMERIC:
         return _LITERAL_COST if target in _LITERAL_TARGETS.get(operand.type, ()) else None
     if isinstance(operand, algebra.Parameter) and operand.type == STRING and target in _FROM_TEXT:
         return _LITERAL_COST
