@@ -36,15 +36,15 @@ benchmark: $(VENV)/.installed-dev ## Measure failover, start-up and idle memory
 	$(BIN)/python -m benchmarks.startup
 
 $(BIN)/pip:
-	$(if $(PYTHON),,$(error Truespan needs Python 3.11 or newer; name one with PYTHON=...))
+	$(if $(PYTHON),,$(error Truespan needs Python 3.11 or newer; set PYTHON to one))
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: requirements.txt pyproject.toml | $(BIN)/pip
-	@echo "Installing Truespan into $(VENV)"
+	@echo "Installing Truespan into $(VENV); the first time takes about a minute"
 	@$(INSTALL) --editable .
 	@touch $@
 
 $(VENV)/.installed-dev: requirements.txt pyproject.toml | $(BIN)/pip
-	@echo "Installing Truespan and its test tools into $(VENV)"
+	@echo "Installing Truespan and its test tools into $(VENV); the first time takes about a minute"
 	@$(INSTALL) --editable '.[dev]'
 	@touch $(VENV)/.installed $@

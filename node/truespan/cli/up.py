@@ -54,7 +54,7 @@ def run_universe(path: Path, first_port: int, request: Request) -> None:
         finally:
             # The timeslave goes last: a commit that is under way needs the time to finish.
             for children in (plan.spanservers, [plan.timeslave]):
-                stop_all(children, hurried=lambda: len(signals) > 1)
+                stop_all(children, hurried=lambda: signal.SIGINT in signals[1:])
 
 
 def _supervise(plan: Plan, folder: Folder, signals: list[int]) -> None:
