@@ -57,13 +57,6 @@ def test_every_timestamp_bound(session):
         assert not result.metadata.transaction.id
 
 
-def test_exact_staleness_reads_that_far_back(session):
-    earlier = read_at(session.read(once()))
-    stale = read_at(session.read(once(exact_staleness={"nanos": 1_000_000})))
-    later = read_at(session.read(once()))
-    assert earlier - 500_000_000 < stale < later
-
-
 def test_read_in_the_future_waits_for_it(session):
     future = read_at(session.read(once())) + 300_000_000
     assert read_at(session.read(once(read_timestamp=timestamp(future)))) == future

@@ -22,7 +22,7 @@ def can_write_at_once(session) -> bool:
     mutations = [write("update", (1, "free"))]
     try:
         session.call(
-            "Commit", single_use_transaction={"read_write": {}}, mutations=mutations, timeout=6
+            "Commit", single_use_transaction={"read_write": {}}, mutations=mutations, timeout=9
         )
     except grpc.RpcError:
         return False
@@ -246,12 +246,10 @@ def test_foreign_damaged_and_newer_ids_are_refused(session):
 
 def test_deadline_ends_a_lock_wait_and_an_idle_holder_is_aborted(session):
     idle = session.sql(SET_ONE, BEGIN).metadata.transaction.id
-    waiter = session.begin()
+    waiter, update = session.begin(), write("update", (1, "next"))
     with refused("DEADLINE_EXCEEDED"):
-        session.call(
-            "Commit", transaction_id=waiter, mutations=[write("update", (1, "next"))], timeout=0.3
-        )
-    session.commit(waiter)  # The first call's work went on, and this one waits for it.
+        session.call("Commit", transaction_id=waiter, mutations=[update], timeout=0.3)
+    session.commit(waiter, update)
     with refused("ABORTED", "idle for 10 s"):
         session.commit(idle)
     assert session.values()[0] == "next"

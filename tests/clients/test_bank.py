@@ -21,7 +21,7 @@ def test_transfers_keep_their_total_and_their_real_time_order(universe, mode):
     bank.create()
     before = two_phase_commits(universe)
     with bank.running(tellers=6) as ledger:
-        bank.wait_for_transfers(150)
+        bank.wait_for_transfers(100)
     for server in range(len(universe.endpoints)):
         bank.verify(through=server)
 

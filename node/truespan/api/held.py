@@ -23,6 +23,8 @@ T = TypeVar("T")
 
 IDLE_S = 10
 """Clients send no Rollback after most errors, and none at all when they die."""
+_KEEP_FAILED_S = 1
+"""A failed transaction is kept only for its replays, and must not use up the room."""
 _SWEEP_S = 0.25
 _MAX_OPEN = 10_000
 _MAX_ENDINGS = 20_000
@@ -85,8 +87,14 @@ class Held:
             self._calls -= 1
             self._idle_since_s = asyncio.get_running_loop().time()
 
-    def is_idle_since(self, time_s: float) -> bool:
-        return not self._calls and not self.committing and self._idle_since_s <= time_s
+    def lapse(self, now_s: float) -> TruespanError | None:
+        """Why it should be ended, if its client has left it alone for long enough."""
+        idle_s = 0 if self._calls or self.committing else now_s - self._idle_since_s
+        if self._failure and idle_s >= _KEEP_FAILED_S:
+            return self._failure
+        if idle_s >= IDLE_S:
+            return Aborted(f"Transaction was aborted: it was idle for {IDLE_S} s")
+        return None
 
     async def once(self, seqno: int, fingerprint: bytes, change: Callable[[], Awaitable[T]]) -> T:
         """Runs a DML request, or gives the answer that the same request got before."""
@@ -172,6 +180,7 @@ class HeldTransactions:
     async def abort_idle(self) -> None:
         while True:
             await asyncio.sleep(_SWEEP_S)
-            since_s = asyncio.get_running_loop().time() - IDLE_S
-            for held in [held for held in self._open.values() if held.is_idle_since(since_s)]:
-                self.end(held, Aborted(f"Transaction was aborted: it was idle for {IDLE_S} s"))
+            now_s = asyncio.get_running_loop().time()
+            for held in list(self._open.values()):
+                if ending := held.lapse(now_s):
+                    self.end(held, ending)

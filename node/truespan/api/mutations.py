@@ -6,62 +6,90 @@ from collections.abc import Callable, Sequence
 from truespan.api.messages import Message
 from truespan.api.values import decoder
 from truespan.errors import FailedPrecondition, InvalidArgument, Unimplemented
+from truespan.schema.limits import MAX_MUTATIONS
 from truespan.schema.model import Column, Schema, Table
 from truespan.schema.mutations import DeleteRows, Mutation, Operation, WriteRows
 from truespan.schema.reads import KeyRange, KeySet
 from truespan.schema.types import COMMIT_TIMESTAMP, TIMESTAMP, Value
 
 _VALUES_PER_TURN = 2000
-"""A large commit lets the event loop turn this often, so that it costs no lease."""
 _OPERATIONS = {operation.value: operation for operation in Operation}
+
+
+class _Meter:
+    """Counts a request's values, and lets the loop turn, so that a large one costs no lease."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    async def add(self, count: int) -> None:
+        turn, self.count = self.count // _VALUES_PER_TURN, self.count + count
+        if self.count // _VALUES_PER_TURN > turn:
+            await asyncio.sleep(0)
 
 
 async def decode_mutations(schema: Schema, messages: Sequence[Message]) -> list[Mutation]:
     mutations: list[Mutation] = []
-    decoded = 0
+    meter = _Meter()
     for message in messages:
         kind = message.WhichOneof("operation")
         if kind == "delete":
-            table = schema.table(message.delete.table)
-            mutations.append(DeleteRows(table.name, decode_key_set(table, message.delete.key_set)))
-            continue
-        if kind is None:
+            table, keys = schema.table(message.delete.table), message.delete.key_set
+            _check_count(meter.count + len(keys.keys) + len(keys.ranges))
+            mutations.append(DeleteRows(table.name, await decode_key_set(table, keys, meter)))
+        elif kind in _OPERATIONS:
+            mutations.append(await _decode_write(schema, kind, getattr(message, kind), meter))
+        elif kind is None:
             raise InvalidArgument("A mutation has no operation")
-        if kind not in _OPERATIONS:
+        else:
             raise Unimplemented(f"Mutation.{kind} is not supported by Truespan")
-        write = getattr(message, kind)
-        table, names = schema.table(write.table), list(write.columns)
-        decode = _row_decoder(table, [table.column(name) for name in names])
-        rows = []
-        for row in write.values:
-            if len(row.values) != len(names):
-                raise InvalidArgument(
-                    f"A mutation of table {table.name} has {len(names)} columns but a row of "
-                    f"{len(row.values)} values."
-                )
-            rows.append(decode(row))
-            if (decoded := decoded + len(names)) > _VALUES_PER_TURN:
-                decoded = 0
-                await asyncio.sleep(0)
-        mutations.append(WriteRows(_OPERATIONS[kind], table.name, names, rows))
     return mutations
 
 
-def decode_key_set(table: Table, message: Message) -> KeySet:
-    decode = _row_decoder(table, table.key_columns)
+async def decode_key_set(table: Table, message: Message, meter: _Meter | None = None) -> KeySet:
+    decode, meter = _row_decoder(table, table.key_columns), meter or _Meter()
 
     def key(parts: Message) -> tuple[Value, ...]:
         # Surplus parts have no type. They stay as NULLs, for `KeySet.check` to count and refuse.
         return (*decode(parts), *[None] * (len(parts.values) - len(table.key)))
 
-    def key_range(bounds: Message) -> KeyRange:
+    keys, ranges = [], []
+    for parts in message.keys:
+        keys.append(key(parts))
+        await meter.add(1)
+    for bounds in message.ranges:
         start, end = bounds.WhichOneof("start_key_type"), bounds.WhichOneof("end_key_type")
         if not (start and end):
             raise InvalidArgument(f"A key range of table {table.name} needs a start and an end")
         first, last = key(getattr(bounds, start)), key(getattr(bounds, end))
-        return KeyRange(first, last, start == "start_closed", end == "end_closed")
+        ranges.append(KeyRange(first, last, start == "start_closed", end == "end_closed"))
+        await meter.add(1)
+    await meter.add(message.all_)
+    return KeySet(keys, ranges, message.all_)
 
-    return KeySet([*map(key, message.keys)], [*map(key_range, message.ranges)], message.all_)
+
+async def _decode_write(schema: Schema, kind: str, write: Message, meter: _Meter) -> WriteRows:
+    table, names = schema.table(write.table), list(write.columns)
+    _check_count(meter.count + len(names) * len(write.values))
+    decode = _row_decoder(table, [table.column(name) for name in names])
+    rows = []
+    for row in write.values:
+        if len(row.values) != len(names):
+            raise InvalidArgument(
+                f"A mutation of table {table.name} has {len(names)} columns but a row of "
+                f"{len(row.values)} values."
+            )
+        rows.append(decode(row))
+        await meter.add(len(names))
+    return WriteRows(_OPERATIONS[kind], table.name, names, rows)
+
+
+def _check_count(mutations: int) -> None:
+    if mutations > MAX_MUTATIONS:
+        raise InvalidArgument(
+            f"The commit has too many mutations: over {MAX_MUTATIONS}, counting each column "
+            "written and each key or range deleted."
+        )
 
 
 def _row_decoder(table: Table, columns: Sequence[Column]) -> Callable[[Message], list[Value]]:

@@ -31,6 +31,7 @@ from truespan.errors import (
 )
 from truespan.runtime.tasks import Tasks
 from truespan.schema.mutations import commit_mutations
+from truespan.tablet.protocol import OUTCOME_RETENTION_NS
 from truespan.transaction.catalog import Database
 from truespan.transaction.gateway import Gateway
 from truespan.transaction.identifier import TransactionId
@@ -132,6 +133,8 @@ class ReadWrite:
         try:
             return await self._gateway.outcome(database, id)
         except OutcomeUnknown as error:
+            if self._gateway.truetime.after(id.began_ns + OUTCOME_RETENTION_NS):
+                raise  # It will never be known, so the client must stop asking.
             raise _ask_again(error) from None
 
     async def commit_single_use(self, session: Session, mutations: Sequence[Message]) -> int:

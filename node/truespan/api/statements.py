@@ -1,5 +1,6 @@
 """A Read, a query or DML, checked against a schema and bound to its parameters."""
 
+import contextlib
 import functools
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
@@ -78,7 +79,12 @@ class Statements:
 def _prepare_read(schema: Schema, request: Message) -> Statement:
     table, names = schema.table(request.table), list(request.columns)
     columns = [(column.name, column.type) for column in map(table.column, names)]
-    key_set = decode_key_set(table, request.key_set)
-    return Statement(
-        columns, lambda reader: read_rows(reader, schema, table.name, names, key_set, request.limit)
-    )
+
+    async def rows(reader: Reader) -> Pages:
+        key_set = await decode_key_set(table, request.key_set)
+        pages = read_rows(reader, schema, table.name, names, key_set, request.limit)
+        async with contextlib.aclosing(pages):
+            async for page in pages:
+                yield page
+
+    return Statement(columns, rows)

@@ -45,8 +45,8 @@ def encode_fields(struct_type: Message, fields: Iterable[tuple[str, Type]]) -> N
 
 
 def _parse_int64(text: str) -> int:
-    if text != text.strip() or "x" in text.lower():
-        raise ValueError("it is not a decimal integer")
+    if len(text) > 20 or text != text.strip() or "x" in text.lower():
+        raise ValueError("it is not a 64-bit decimal integer")
     return values.parse_int64(text)
 
 

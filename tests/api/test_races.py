@@ -1,0 +1,168 @@
+"""Moments that real processes seldom hit, arranged on a simulated universe."""
+
+import asyncio
+import contextlib
+
+import pytest
+
+from tests.api.raw import OTHER_TABLE, TABLE, rows_of, write
+from truespan.api import results
+from truespan.api.held import HeldTransactions
+from truespan.api.messages import spanner_pb
+from truespan.api.records import Records
+from truespan.api.sessions import Sessions
+from truespan.api.spanner import Spanner
+from truespan.errors import Aborted, OutcomeUnknown, Unavailable
+from truespan.runtime.clock import SECOND_NS
+from truespan.runtime.tasks import Tasks
+from truespan.schema.model import Schema
+from truespan.sql.ddl import apply_ddl
+from truespan.tablet.reads import PAGE_ROWS
+
+NAME = "projects/p/instances/i/databases/d"
+ONCE = {"read_write": {}}
+
+
+class Server:
+    """The data calls of one gateway, with no gRPC in front."""
+
+    def __init__(self, node):
+        self.catalog = node.gateway.catalog
+        held = HeldTransactions()
+        self.records = Records(node.gateway, "session", spanner_pb.Session)
+        self.sessions = Sessions(node.gateway, self.records, self.catalog.database, held.vacate)
+        self.spanner = Spanner(node.gateway, node.rpc, self.sessions, held, Tasks())
+
+    async def set_up(self):
+        schema = apply_ddl(Schema.empty(), TABLE)
+        await self.catalog.create_database(NAME, schema.encode(), schema.root_table_ids)
+        request = spanner_pb.CreateSessionRequest(database=NAME, session={"multiplexed": True})
+        self.session = (await self.sessions.create_session(request)).name
+
+    async def alter_unnoticed(self, *statements):
+        """As if another server had made the change, and its notice had been lost."""
+        old = await self.catalog.database(NAME)
+        schema = Schema.decode(old.schema)
+        for statement in statements:
+            schema = apply_ddl(schema, statement)
+        await self.catalog.alter_database(NAME, lambda _: (schema.encode(), schema.root_table_ids))
+        self.catalog._cache[NAME] = old
+
+    async def begin(self):
+        request = spanner_pb.BeginTransactionRequest(session=self.session, options=ONCE)
+        return (await self.spanner.begin_transaction(request)).id
+
+    def commit(self, *mutations, id=None):
+        which = {"transaction_id": id} if id else {"single_use_transaction": ONCE}
+        request = spanner_pb.CommitRequest(session=self.session, mutations=mutations, **which)
+        return self.spanner.commit(request)
+
+    def query(self, sql, **fields):
+        return spanner_pb.ExecuteSqlRequest(session=self.session, sql=sql, **fields)
+
+    async def rows(self, sql, **fields):
+        return rows_of(await self.spanner.execute_sql(self.query(sql, **fields)))
+
+
+@pytest.fixture
+def play(simulated):
+    async def start(scenario):
+        server = Server(simulated.hosts[0].node)
+        await server.set_up()
+        await scenario(server)
+        return True
+
+    def run(scenario):
+        assert simulated.run(lambda _gateway: start(scenario))
+
+    return run
+
+
+def test_server_that_missed_a_schema_change_never_shows_the_old_schema(play):
+    async def scenario(server):
+        await server.alter_unnoticed(OTHER_TABLE)
+        assert await server.rows("SELECT * FROM U") == []
+
+        await server.commit(write("insert", (1, "old")))
+        await server.alter_unnoticed("DROP TABLE T", TABLE)
+        assert await server.rows("SELECT * FROM T") == []
+
+        await server.alter_unnoticed("DROP TABLE U", OTHER_TABLE.replace("(4)", "(40)"))
+        await server.commit(write("insert", (1, "longer than four"), table="U"))
+
+        await server.alter_unnoticed(TABLE.replace(" T ", " W "))
+        with pytest.raises(Aborted, match="schema"):
+            await server.rows("SELECT * FROM W", transaction={"id": await server.begin()})
+        assert await server.rows("SELECT * FROM W", transaction={"id": await server.begin()}) == []
+
+    play(scenario)
+
+
+def test_stream_crossed_by_a_schema_change_loses_and_repeats_no_row(play, monkeypatch):
+    monkeypatch.setattr(results, "MESSAGE_BYTES", 1000)
+    keys = range(PAGE_ROWS + 100)
+
+    async def scenario(server):
+        await server.commit(write("insert", *((key, "") for key in keys)))
+        stream = server.spanner.execute_streaming_sql(server.query("SELECT K FROM T"))
+        messages = [await anext(stream)]
+        await server.alter_unnoticed("DROP TABLE T")
+        await asyncio.sleep(1)  # Until every group has applied it.
+        with contextlib.suppress(Unavailable):
+            async for message in stream:
+                messages.append(message)
+        assert not messages[-1].last
+        request = server.query("SELECT K FROM T", resume_token=messages[-1].resume_token)
+        messages += [message async for message in server.spanner.execute_streaming_sql(request)]
+        assert [int(v.string_value) for m in messages for v in m.values] == list(keys)
+
+    play(scenario)
+
+
+def test_commit_that_loses_its_quorum_is_never_called_aborted_in_error(play, simulated):
+    async def scenario(server):
+        id = await server.begin()
+        for host in simulated.hosts[1:]:
+            host.crash(lose_power=False)
+        with_id, without = await asyncio.gather(
+            server.commit(write("insert", (1, "")), id=id),
+            server.commit(write("insert", (2, ""))),
+            return_exceptions=True,
+        )
+        assert (type(with_id), type(without)) == (Unavailable, OutcomeUnknown)
+
+        for host in simulated.hosts[1:]:
+            host.start()
+        await asyncio.sleep(30)
+        expected = []
+        with contextlib.suppress(Aborted):
+            await server.commit(id=id)
+            expected = [["1"]]
+        assert await server.rows("SELECT K FROM T WHERE K = 1") == expected
+
+    play(scenario)
+
+
+def test_exact_staleness_reads_that_far_back(play):
+    async def scenario(server):
+        for value in ("old", "new"):
+            await server.commit(write("replace", (1, value)))
+            await asyncio.sleep(10)
+        for seconds, value in [(9, "new"), (11, "old")]:
+            stale = {"single_use": {"read_only": {"exact_staleness": {"seconds": seconds}}}}
+            assert await server.rows("SELECT V FROM T", transaction=stale) == [[value]]
+
+    play(scenario)
+
+
+def test_expired_records_are_hidden_and_then_deleted(play):
+    async def scenario(server):
+        await server.records.put(spanner_pb.Session(name="brief"), lifetime_ns=SECOND_NS)
+        await server.records.put(spanner_pb.Session(name="lasting"))
+        assert len(await server.records.under("")) == 2
+        await asyncio.sleep(2)
+        assert await server.records.get("brief") is None
+        await server.records.delete_expired()
+        assert list(await server.catalog.list_records("session/")) == ["session/lasting"]
+
+    play(scenario)
