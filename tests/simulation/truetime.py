@@ -4,6 +4,7 @@ import asyncio
 
 from truespan.runtime.mapping import MAPPING_BYTES
 from truespan.truetime.interval import TrueTime
+from truespan.truetime.messages import Answer, Decoder, Letter, Renew
 
 
 class SimulatedRecord:
@@ -76,6 +77,29 @@ class TimeChecker:
             )
             self._loop.fail(error)  # Even if the caller swallows it.
             raise error
+
+
+class EpochChecker:
+    """Each epoch has one primary, which answers no poll once a later one has been elected.
+
+    An overlap reorders readings only with unlucky clocks, so this sees what `TimeChecker` may not.
+    It taps a network that carries nothing but time messages.
+    """
+
+    def __init__(self, loop, network):
+        self._loop = loop
+        self._decoder = Decoder()
+        self._primaries = {}
+        self._carry, network.carry = network.carry, self._tap
+
+    def _tap(self, source, destination, payload):
+        match self._decoder.decode(source, payload):
+            case Letter(sender=sender, body=Renew(epoch=epoch)):
+                if self._primaries.setdefault(epoch, sender) != sender:
+                    self._loop.fail(TimeInvariantBroken(f"epoch {epoch} has two primaries"))
+            case Answer(epoch=epoch) if epoch < max(self._primaries, default=0):
+                self._loop.fail(TimeInvariantBroken(f"epoch {epoch} answered after its successor"))
+        self._carry(source, destination, payload)
 
 
 class _Watched(TrueTime):

@@ -1,5 +1,6 @@
 """Random faults for the time-only simulation, all within the protocol's assumptions."""
 
+from tests.simulation.truetime import EpochChecker
 from tests.truetime.world import World
 
 _HOUR_NS = 3_600 * 10**9
@@ -10,6 +11,7 @@ def torment(seed, faults=25):
     founders = ["a", "ab", "abc", "abc", "abcde"][seed % 5]
     drift_ppm = [200, 10_000][seed % 2]  # A loose bound magnifies any mistake about drift.
     with World(seed, "abcde", founders, drift_ppm) as world:
+        EpochChecker(world.loop, world.network)
         nemesis = Nemesis(world)
         for _ in range(faults):
             world.random.choice(nemesis.faults)()
@@ -42,6 +44,8 @@ class Nemesis:
             self.pause,
             self.isolate,
             self.isolate,
+            self.erode_primary,
+            self.secede,
             self.cut_links,
             self.delay_one_way,
             self.degrade_network,
@@ -95,6 +99,22 @@ class Nemesis:
         sides = [inside, set("abcde") - inside]
         self._random.shuffle(sides)
         self._world.network.partition(*sides, both_ways=self._random.random() < 0.7)
+
+    def erode_primary(self):
+        """Cuts its links one by one, so that some voters stand while others still grant leases."""
+        world, host = self._world, self._victim()
+        for other in self._random.sample(world.others(host), 4):
+            world.network.partition([host.name], [other.name])
+            world.run(self._random.uniform(0, 1.5))
+
+    def secede(self):
+        """Cuts off the primary and a friend, and tells it that the two are the root group."""
+        world, host = self._world, self._victim()
+        inside = [host.name, self._random.choice(world.others(host)).name]
+        world.network.partition(inside, set("abcde") - set(inside))
+        if not self._has_wiped:
+            world.opinions[host.name] = world.ids(inside)
+        world.run(3)
 
     def cut_links(self):
         for _ in range(4):

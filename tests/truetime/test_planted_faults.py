@@ -3,7 +3,7 @@
 import pytest
 from msgspec.structs import replace
 
-from tests.simulation.truetime import TimeInvariantBroken
+from tests.simulation.truetime import EpochChecker, TimeInvariantBroken
 from tests.truetime.world import World
 from truespan.truetime import primary, reader, timing
 from truespan.truetime.interval import Interval
@@ -31,6 +31,16 @@ def primary_is_cut_off(world):
     make_fast(world, world.primary)
     cut_off(world, world.primary)
     world.run(12)
+
+
+def primary_loses_one_voter_and_then_the_other(world):
+    EpochChecker(world.loop, world.network)
+    old = world.primary
+    rival, bystander = world.others(old)[:2]
+    world.network.partition([old.name], [rival.name, "d"])
+    world.run(1)
+    world.network.partition([old.name], [bystander.name])
+    world.run(3)
 
 
 def reader_is_cut_off_from_a_failover(world):
@@ -80,6 +90,10 @@ def no_epoch_lease(patch):
     patch.setattr(Primary, "is_abandoned", lambda *_: False)
 
 
+def voters_forget_their_lease(patch):
+    patch.setattr(Voter, "is_leased_to_another", lambda *_: False)
+
+
 def no_widening(patch):
     for module in (timing, reader):
         patch.setattr(module, "widening_ns", lambda *_: 0)
@@ -117,6 +131,7 @@ def voters_change_in_one_leap(patch):
 
 CASES = [
     (no_epoch_lease, primary_is_cut_off),
+    (voters_forget_their_lease, primary_loses_one_voter_and_then_the_other),
     (no_widening, reader_is_cut_off),
     (no_bridge, reader_is_cut_off_from_a_failover),
     (no_ceiling, voters_reboot_in_the_past),

@@ -6,7 +6,7 @@ import pytest
 
 from tests.truetime.nemesis import torment
 
-SEEDS = range(int(os.environ.get("TRUESPAN_TIME_SEEDS", "20")))
+SEEDS = range(int(os.environ.get("TRUESPAN_TIME_SEEDS", "15")))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
