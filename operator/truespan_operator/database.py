@@ -61,6 +61,7 @@ async def _ask(http: aiohttp.ClientSession, pod: Object) -> Report | None:
     host = f"[{address}]" if ":" in address else address
     try:
         async with http.get(f"http://{host}:{HTTP_PORT}/status", timeout=TIMEOUT) as response:
+            response.raise_for_status()
             return msgspec.json.decode(await response.read(), type=Report)
     except (aiohttp.ClientError, TimeoutError) as error:
         log.debug("%s did not answer: %r", pod["metadata"]["name"], error)
