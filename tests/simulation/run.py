@@ -12,6 +12,7 @@ from tests.simulation.checkers.leases import DisjointLeases
 from tests.simulation.faults import Faults
 from tests.simulation.universe import SimulatedUniverse
 from tests.simulation.workload import DATABASE, TABLES, Workload
+from truespan.tablet import state
 from truespan.tablet.context import LogRetention
 
 SHAPES = [(3, 1)] * 6 + [(1, 1), (3, 2), (5, 1)]
@@ -33,6 +34,7 @@ def simulate(seed, seconds=20, fault_kinds=None):
     # A short log, so that lagging replicas need snapshots.
     retention = LogRetention(entries=[8, 50, 1000][seed // len(SHAPES) % 3])
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(state, "_STEPS_BETWEEN_PAUSES", [2, 2_000][seed % 2])
         agreement, leases = Agreement(patch), DisjointLeases(patch)
         with SimulatedUniverse(seed, zones, servers_per_zone, retention) as universe:
             faults = Faults(universe, fault_kinds)

@@ -1,3 +1,4 @@
+import asyncio
 from random import Random
 
 import pytest
@@ -27,8 +28,9 @@ WRITES = st.one_of(
 
 def commit(state, writes):
     index = state.applied.index + 1
-    command = Commit(bytes([index]), index * 1000, evaluate(writes, state.versions), ())
-    state.apply(index, Entry(1, encode_command(command)))
+    changes = asyncio.run(evaluate(writes, state.versions))
+    command = Commit(bytes([index]), index * 1000, changes, ())
+    list(state.apply(index, Entry(1, encode_command(command))))
     rows, _ = state.versions.scan([(b"", b"z")], LATEST, 100, 10_000)
     return {key: cells_of(cells) for key, cells in rows}
 

@@ -138,3 +138,35 @@ def test_a_gateway_that_missed_a_schema_change_is_refused(scene):
             await gateway.catalog.database_at(NAME, altered.schema_ns - 3_601 * 10**9)
 
     scene.universe.run(work)
+
+
+def test_the_loser_of_a_conflict_is_aborted_and_not_told_that_its_row_exists(scene):
+    async def work(gateway):
+        transactions = []
+        for _ in range(2):
+            transactions.append(gateway.begin(scene.database))
+            assert await scene.get(transactions[-1], 1) is None
+            insert = Put(scene.key(2), encode({}), Expect.ABSENT)
+            transactions[-1].write([scene.put(1, "counted"), insert])
+            await asyncio.sleep(0.01)
+        old, young = await asyncio.gather(
+            *(transaction.commit() for transaction in transactions), return_exceptions=True
+        )
+        assert isinstance(old, int) and isinstance(young, Aborted)
+
+    scene.universe.run(work)
+
+
+def test_a_snapshot_does_not_wait_with_a_prepared_transaction_for_a_lock_elsewhere(scene):
+    async def work(gateway):
+        holder = gateway.begin(scene.database)
+        await scene.get(holder, 1)
+        await asyncio.sleep(0.01)
+        writer = asyncio.ensure_future(scene.write(gateway, t1="new", t2="new"))
+        await scene.until(lambda: scene.replica(2).store.state.prepared)
+        read_ns = gateway.strong_timestamp()
+        assert await scene.read(gateway, read_ns) == [None, None, None]
+        holder.rollback()
+        assert await writer > read_ns
+
+    scene.universe.run(work)

@@ -14,6 +14,7 @@ PATIENCE_S = 30
 
 _FIRST_PAUSE_S = 0.002
 _LONGEST_PAUSE_S = 0.1
+_LONGEST_SEARCH_NS = 5 * SECOND_NS
 
 
 class LocationProxy:
@@ -26,7 +27,8 @@ class LocationProxy:
 
     async def call(self, method: Method[Request, Reply], request: Request) -> Reply:
         """Tries through elections. After `Unavailable` the request may or may not have run."""
-        group, pause_s, deadline_ns = request.group, _FIRST_PAUSE_S, None
+        group, pause_s, lost_ns = request.group, _FIRST_PAUSE_S, 0
+        round_began_ns = self._clock.raw_ns()
         while True:
             for server in self._candidates(group):
                 try:
@@ -42,8 +44,11 @@ class LocationProxy:
                 else:
                     self._leaders[group] = server
                     return reply
-            deadline_ns = deadline_ns or self._clock.raw_ns() + PATIENCE_S * SECOND_NS
-            if self._clock.raw_ns() > deadline_ns:
+            # A longer round was spent at a leader, waiting for a lock.
+            now_ns = self._clock.raw_ns()
+            lost_ns += min(now_ns - round_began_ns, _LONGEST_SEARCH_NS)
+            round_began_ns = now_ns
+            if lost_ns > PATIENCE_S * SECOND_NS:
                 raise Unavailable(
                     f"Group {group} has had no reachable leader for {PATIENCE_S} s: "
                     "a majority of its replicas must be up, and have TrueTime"

@@ -54,6 +54,7 @@ class MappedFileWriter:
 
     def __init__(self, path: Path) -> None:
         self._path = path
+        self._look_at_s = 0.0
         self._map()
 
     def read(self) -> bytes:

@@ -15,6 +15,17 @@ def report_fatal(message: str, error: BaseException) -> None:
     asyncio.get_running_loop().call_exception_handler(context)
 
 
+class Pace:
+    """Counts the steps of long work, which must let the event loop turn or leases would lapse."""
+
+    def __init__(self, steps_between_pauses: int = 1_000) -> None:
+        self._interval = self._left = steps_between_pauses
+
+    def is_due(self) -> bool:
+        self._left = (self._left or self._interval) - 1
+        return not self._left
+
+
 class Tasks:
     def __init__(self) -> None:
         self._running: dict[asyncio.Task[Any], None] = {}  # A dict, for its order.

@@ -23,7 +23,7 @@ from truespan.errors import (
 from truespan.schema import constraints, limits
 from truespan.schema.layout import Key, Layout, layout_of
 from truespan.schema.model import Column, Schema, Table
-from truespan.schema.reads import KeyRange, KeySet, closing, time_of
+from truespan.schema.reads import KeyRange, KeySet, closing
 from truespan.schema.types import Value
 from truespan.storage import spans
 from truespan.storage.spans import Span
@@ -106,7 +106,7 @@ class Changes:
         is_whole = operation in (Operation.INSERT, Operation.REPLACE) or (
             operation is Operation.INSERT_OR_UPDATE and len(columns) == len(table.columns)
         )
-        latest_ns = time_of(self._transaction)
+        latest_ns = self._transaction.now_ns()
         clears_children = operation is Operation.REPLACE and self._schema.children(table)
         for row in rows:
             for column, value in zip(columns, row, strict=True):

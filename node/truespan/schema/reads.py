@@ -11,9 +11,7 @@ from truespan.schema.model import Schema, Table
 from truespan.schema.types import COMMIT_TIMESTAMP
 from truespan.storage import spans
 from truespan.storage.spans import Span
-from truespan.transaction.read_write import ReadWriteTransaction
 from truespan.transaction.reader import Reader
-from truespan.transaction.snapshot import Snapshot
 
 T = TypeVar("T")
 
@@ -56,14 +54,6 @@ class KeySet:
         self.check(layout.table)
         ranges = [each.span(layout) for each in self.covering_ranges]
         return spans.normalize([*map(layout.span, self.keys), *ranges])
-
-
-def time_of(reader: Reader) -> int:
-    """No earlier than any commit that `reader` can see. For a snapshot it never changes."""
-    if isinstance(reader, ReadWriteTransaction):
-        return reader._context.truetime.now().latest
-    assert isinstance(reader, Snapshot)
-    return reader.timestamp_ns
 
 
 @asynccontextmanager

@@ -9,7 +9,6 @@ from truespan.errors import InvalidArgument
 from truespan.schema.changes import Changes
 from truespan.schema.layout import layout_of
 from truespan.schema.model import Schema
-from truespan.schema.reads import time_of
 from truespan.schema.types import Type, Value
 from truespan.sql import algebra
 from truespan.sql.execute.dml import modify
@@ -77,7 +76,7 @@ class Statement:
         return await modify(self.plan, self._run(transaction, parameters), changes)
 
     def _run(self, reader: Reader, parameters: Mapping[str, Value]) -> Pages:
-        run = Run(reader, {algebra.NOW: time_of(reader)})
+        run = Run(reader, {algebra.NOW: reader.now_ns()})
         for name in self._used_parameters:
             if name not in parameters:
                 raise InvalidArgument(f"No parameter found for binding: {name}")

@@ -8,7 +8,7 @@ can choose the same timestamp for it; the origin then orders them the same way o
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from truespan.runtime.disk import Batch, Cursor, Disk, Pair
 from truespan.storage.spans import Span
@@ -21,6 +21,7 @@ _MAX_ORIGIN = (1 << 32) - 1
 _END_OF_KEY = b"\x00\x01"
 _PAST_ALL_VERSIONS = b"\xff" * (_VERSION.size + 1)
 _STEPS_BEFORE_SEEK = 4
+_KEYS_AT_A_TIME = 256
 
 
 class VersionStore:
@@ -65,6 +66,17 @@ class VersionStore:
                     max_bytes -= len(key) + len(pair[1])
                 pair = _next_row(cursor, stem)
         return rows, None
+
+    def keys(self, span: Span) -> Iterator[bytes | None]:
+        """The span's present rows, read a few at a time, so that the caller can pause or write.
+
+        A None comes for each step that found nothing, to keep count of the work by.
+        """
+        start: bytes | None = span[0]
+        while start is not None:
+            rows, start = self.scan([(start, span[1])], LATEST, _KEYS_AT_A_TIME, 1 << 20)
+            yield from (key for key, _ in rows)
+            yield from [None] * (1 if start is None else _KEYS_AT_A_TIME - len(rows))
 
     def _stem(self, key: bytes) -> bytes:
         return self._prefix + key.replace(b"\x00", b"\x00\xff") + _END_OF_KEY

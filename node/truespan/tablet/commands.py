@@ -5,14 +5,10 @@ import msgspec
 from truespan.runtime.packed import Packed
 from truespan.tablet.locks import Claim
 from truespan.tablet.protocol import Outcome, Transaction
-from truespan.tablet.writes import Patch, Put
+from truespan.tablet.writes import Delete, Patch, Put
 
-
-class Erase(Packed, tag=2):
-    key: bytes
-
-
-Change = Put | Patch | Erase
+Change = Put | Patch | Delete
+"""A command's deletions come first, and it has at most one other change for each key."""
 
 
 class Commit(Packed, tag=0):

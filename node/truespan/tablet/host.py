@@ -50,6 +50,7 @@ class TabletHost:
         self._serve(protocol.COMMIT, TransactionManager.commit)
         self._serve(protocol.FINISH, TransactionManager.finish)
         self._serve(protocol.RESOLVE, TransactionManager.resolve)
+        self._serve(protocol.PUSH, TransactionManager.push)
         context.tasks.spawn(self._tick_forever())
         context.tasks.spawn(self._sync_forever())
 

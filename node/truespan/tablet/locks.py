@@ -9,6 +9,7 @@ import asyncio
 import enum
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from operator import itemgetter
 
 from sortedcontainers import SortedList
@@ -32,6 +33,8 @@ Claim = tuple[Mode, bytes, bytes]
 
 _EXCLUSIVE = int(Mode.EXCLUSIVE)
 _READ = int(Mode.READ)
+_MODES_IN = [list(Mode(held)) for held in range(2 * _EXCLUSIVE)]
+_CLAIMS_PER_TURN = 500
 
 
 class Holder:
@@ -49,7 +52,9 @@ class Holder:
 
     def claims(self) -> list[Claim]:
         claims = [
-            (mode, key, key + b"\x00") for key, held in self.points.items() for mode in Mode(held)
+            (mode, key, key + b"\x00")
+            for key, held in self.points.items()
+            for mode in _MODES_IN[held]
         ]
         for held, spans in self.ranges.items():
             claims += [(Mode(held), start, end) for start, end in spans]
@@ -83,13 +88,19 @@ class LockTable:
 
     async def acquire(self, holder: Holder, claims: Iterable[Claim]) -> None:
         """Raises the holder's `released` error if it loses its locks first."""
-        holder.check_held()
-        for other in self.enter(holder, claims):
-            if other not in holder._blockers and other.released is None:
-                holder._blockers[other] = None
-                other._blocking.append(holder)
-                if other.rank > holder.rank:
-                    self._wound(other)
+        remaining = iter(claims)
+        while True:
+            holder.check_held()
+            some = list(islice(remaining, _CLAIMS_PER_TURN))
+            for other in self.enter(holder, some):
+                if other not in holder._blockers and other.released is None:
+                    holder._blockers[other] = None
+                    other._blocking.append(holder)
+                    if other.rank > holder.rank:
+                        self._wound(other)
+            if len(some) < _CLAIMS_PER_TURN:
+                break
+            await asyncio.sleep(0)
         while holder._blockers and holder.released is None:
             await holder._next_change()
         holder.check_held()

@@ -6,6 +6,7 @@ its log first, a refusal too, so that a repeated or delayed request cannot get a
 
 import asyncio
 from collections.abc import Coroutine
+from itertools import chain
 from typing import Any
 
 from truespan.errors import Aborted, Unavailable
@@ -22,6 +23,7 @@ from truespan.tablet.protocol import (
     NotLeader,
     Outcome,
     PrepareRequest,
+    PushRequest,
     ResolveRequest,
     Transaction,
     Verdict,
@@ -34,7 +36,7 @@ from truespan.tablet.writes import ExpectationFailed
 
 _Work = dict[bytes, asyncio.Task[Outcome | None]]
 
-_ABORTED = Outcome(Verdict.ABORTED, reason="Transaction was aborted")
+_ABORTED = Outcome.of_decision(None)
 
 
 class TransactionManager:
@@ -43,7 +45,7 @@ class TransactionManager:
         self._context = context
         self._state = state
         self.holds = Holds(context, tenure.leader.ballot, lambda hold: self.janitor.resolve(hold))
-        self.reads = Reads(tenure, state, self.holds)
+        self.reads = Reads(context.leaders, tenure, state, self.holds)
         self.janitor: Janitor = Janitor(context, tenure, state, self.holds, self.finish)
         # Work outlives the call that began it, and a repeated call waits for the same work.
         self._deciding: _Work = {}
@@ -61,7 +63,12 @@ class TransactionManager:
             if outcome := self._state.outcome(transaction):
                 return await self._after_commit_wait(outcome)
             try:
-                work = self._commit(request, self.holds.join(transaction, request.ticket))
+                hold = self.holds.join(transaction, request.ticket)
+                if request.refusal is None:
+                    work = self._commit(request, hold)
+                else:
+                    self.holds.release(hold)
+                    work = self._abort(transaction, request.refusal)
             except Aborted as error:
                 work = self._abort(transaction, Outcome.of_failure(error))
             self._begin(self._deciding, transaction.key, work)
@@ -107,6 +114,12 @@ class TransactionManager:
             self._begin(self._deciding, transaction.key, self._abort(transaction, _ABORTED))
         return await _result(self._deciding[transaction.key])
 
+    async def push(self, request: PushRequest) -> bool:
+        self.tenure.reserve(request.timestamp_ns)
+        hold = self.holds.by_key.get(request.transaction.key)
+        decided = hold is not None and hold.timestamp_ns is not None
+        return not decided and self._state.outcome(request.transaction) is None
+
     async def _commit(self, request: CommitRequest, hold: Hold) -> Outcome:
         key, metrics, raw_ns = hold.transaction.key, self._context.metrics, self._raw_ns
         started_ns = raw_ns()
@@ -143,7 +156,7 @@ class TransactionManager:
         """A decision to commit is told to nobody before its commit wait is over."""
         await self.tenure.replicate(Finish(hold.transaction.key, timestamp_ns))
         self.holds.release(hold)
-        return _ABORTED if timestamp_ns is None else Outcome(Verdict.COMMITTED, timestamp_ns)
+        return Outcome.of_decision(timestamp_ns)
 
     async def _abort(self, transaction: Transaction, outcome: Outcome) -> Outcome:
         await self.tenure.replicate(Abort(transaction.key, outcome))
@@ -152,16 +165,18 @@ class TransactionManager:
     async def _lock_and_evaluate(
         self, request: WriteRequest, hold: Hold, prepared: bool
     ) -> list[Change]:
-        claims = [(Mode.READ, start, end) for start, end in guard_spans(request.guard)]
-        claims += claims_for(request.writes, prepared)
-        await self.holds.locks.acquire(hold, claims)
-        self.tenure.check()
+        guard = [(Mode.READ, start, end) for start, end in guard_spans(request.guard)]
+        await self.holds.locks.acquire(hold, chain(guard, claims_for(request.writes, prepared)))
         try:
+            self.tenure.check()
             check_guard(self._state, request.guard)
-            return evaluate(request.writes, self._state.versions)
+            changes = await evaluate(request.writes, self._state.versions)
         except (Aborted, ExpectationFailed):
+            hold.check_held()
             self.holds.release(hold)
             raise
+        hold.check_held()
+        return changes
 
     async def _after_commit_wait(self, outcome: Outcome) -> Outcome:
         if outcome.verdict is Verdict.COMMITTED:

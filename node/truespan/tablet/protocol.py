@@ -89,6 +89,12 @@ class Outcome(Packed):
         verdict = Verdict.STALE_CATALOG if isinstance(error, StaleCatalog) else Verdict.ABORTED
         return cls(verdict, reason=str(error))
 
+    @classmethod
+    def of_decision(cls, timestamp_ns: int | None) -> Self:
+        if timestamp_ns is None:
+            return cls(Verdict.ABORTED, reason="Transaction was aborted")
+        return cls(Verdict.COMMITTED, timestamp_ns)
+
     def error(self) -> TruespanError:
         match self.verdict:
             case Verdict.ABORTED:
@@ -141,6 +147,8 @@ class CommitRequest(WriteRequest):
 
     participants: tuple[int, ...] = ()
     prepared_ns: int = 0
+    refusal: Outcome | None = None
+    """A participant's. It is the outcome only if the transaction still holds its locks."""
 
 
 class FinishRequest(GroupRequest):
@@ -156,12 +164,20 @@ class ResolveRequest(GroupRequest):
     transaction: Transaction
 
 
+class PushRequest(GroupRequest):
+    """Asks a coordinator to promise that the transaction will not commit at or before a read."""
+
+    transaction: Transaction
+    timestamp_ns: int
+
+
 SNAPSHOT_READ = Method("tablet.snapshot_read", SnapshotRead, Page)
 LOCKING_READ = Method("tablet.locking_read", LockingRead, Page)
 PREPARE = Method("tablet.prepare", PrepareRequest, Outcome)
 COMMIT = Method("tablet.commit", CommitRequest, Outcome)
 FINISH = Method("tablet.finish", FinishRequest, type(None))
 RESOLVE = Method("tablet.resolve", ResolveRequest, Outcome)
+PUSH = Method("tablet.push", PushRequest, bool)
 
 IS_RUNNING = Method("gateway.is_running", bytes, bool)
 WOUNDED = Notice("gateway.wounded", bytes)

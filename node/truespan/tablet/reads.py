@@ -1,15 +1,25 @@
 """Reads at a leader, with locks and without."""
 
 import asyncio
+import contextlib
 
 import msgspec
 
 from truespan.runtime.clock import MILLISECOND_NS, SECOND_NS
 from truespan.storage.mvcc import LATEST
 from truespan.storage.spans import Span, point
-from truespan.tablet.holds import Holds
+from truespan.tablet.holds import Hold, Holds
 from truespan.tablet.locks import Mode
-from truespan.tablet.protocol import Guard, LockingRead, Page, SnapshotRead, StaleCatalog
+from truespan.tablet.protocol import (
+    PUSH,
+    Guard,
+    Leaders,
+    LockingRead,
+    Page,
+    PushRequest,
+    SnapshotRead,
+    StaleCatalog,
+)
 from truespan.tablet.state import TabletState
 from truespan.tablet.tenure import Tenure
 
@@ -19,6 +29,7 @@ _PAGE_BYTES = 1 << 20
 # A gateway's `latest` is often a little past the leader's. Reserving a timestamp that far ahead
 # adds as much to the next commit's wait; any further, and it is the read that waits.
 _RESERVE_AHEAD_NS = 2 * MILLISECOND_NS
+_PUSH_AFTER_S = 0.05
 
 _decode_guard = msgspec.msgpack.Decoder(dict[int, int]).decode
 
@@ -34,7 +45,8 @@ def check_guard(state: TabletState, guard: Guard | None) -> None:
 
 
 class Reads:
-    def __init__(self, tenure: Tenure, state: TabletState, holds: Holds) -> None:
+    def __init__(self, leaders: Leaders, tenure: Tenure, state: TabletState, holds: Holds) -> None:
+        self._leaders = leaders
         self._tenure = tenure
         self._state = state
         self._holds = holds
@@ -56,9 +68,23 @@ class Reads:
         spans = request.spans + guard_spans(request.guard)
         # Writers keep their locks through commit wait, so this also hides versions until then.
         for writer in self._holds.unsettled_writers(spans, timestamp_ns):
-            await writer.until_released()
+            await self._until_settled(writer, timestamp_ns)
             self._tenure.check()
         return Page(*self._scan(request, timestamp_ns))
+
+    async def _until_settled(self, writer: Hold, timestamp_ns: int) -> None:
+        """A prepared transaction may be waiting for a lock elsewhere, for as long as an hour.
+
+        Rather than wait with it, the read has its coordinator put the commit after the read.
+        """
+        while writer.released is None:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_PUSH_AFTER_S):
+                    await writer.until_released()
+            if writer.released is None and writer.coordinator is not None:
+                request = PushRequest(writer.coordinator, writer.transaction, timestamp_ns)
+                if await self._leaders.call(PUSH, request):
+                    return
 
     def _scan(
         self, request: LockingRead | SnapshotRead, timestamp_ns: int

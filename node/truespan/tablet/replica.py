@@ -2,11 +2,12 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 
 from truespan.paxos.log import Log, size_bytes
 from truespan.paxos.machine import Paxos
-from truespan.paxos.messages import Output
+from truespan.paxos.messages import Entry, Output
 from truespan.runtime.rpc import ServerId
 from truespan.tablet.context import Context
 from truespan.tablet.manager import TransactionManager
@@ -18,6 +19,8 @@ from truespan.truetime.interval import Interval
 
 log = logging.getLogger(__name__)
 
+_ENTRIES_PER_TURN = 256
+_DONE = object()
 _HANDOVER_POLL_S = 0.002
 _HANDOVER_POLLS = 100
 
@@ -38,6 +41,8 @@ class Replica:
         self._next_base = self.store.log_base
         self._bytes_past_next_base = 0
         self._snapshot_unsynced = False
+        self._unapplied: deque[tuple[int, Entry]] = deque()
+        self._applying: Iterator[None] | None = None
 
     def wake(self) -> None:
         """Must follow anything done to `paxos`, so that the host takes its output."""
@@ -69,12 +74,11 @@ class Replica:
         output = self.paxos.take_output()
         needs_sync = self.store.save(output) or self._snapshot_unsynced
         self._snapshot_unsynced = False
-        for index, entry in enumerate(output.chosen, output.first_chosen_index):
-            self.store.state.apply(index, entry)
-            if self.manager is not None:
-                self.manager.tenure.applied(index)
-        if output.chosen:
-            self._truncate_log(size_bytes(output.chosen))
+        if output.chosen or self._unapplied:
+            self._unapplied.extend(enumerate(output.chosen, output.first_chosen_index))
+            self._bytes_past_next_base += size_bytes(output.chosen)
+            self._apply()
+            self._truncate_log()
             self._begin_tenure()
         return output, needs_sync
 
@@ -84,6 +88,7 @@ class Replica:
         self.follow_leadership()
         self.store.switch_to(snapshot)
         self._snapshot_unsynced = True
+        self._unapplied, self._applying = deque(), None
         self._next_base, self._bytes_past_next_base = snapshot.applied, 0
 
     def hand_over(self, successor: ServerId) -> None:
@@ -103,18 +108,31 @@ class Replica:
             self.follow_leadership()
             self.wake()
 
+    def _apply(self) -> None:
+        for _ in range(_ENTRIES_PER_TURN):
+            if not self._unapplied:
+                return
+            index, entry = self._unapplied[0]
+            self._applying = self._applying or self.store.state.apply(index, entry)
+            if next(self._applying, _DONE) is not _DONE:
+                break
+            self._applying = None
+            self._unapplied.popleft()
+            if self.manager is not None:
+                self.manager.tenure.applied(index)
+        self.wake()
+
     def _begin_tenure(self) -> None:
         leader, context = self.paxos.leader, self._context
-        if self.manager is None and leader is not None and leader.established:
+        if self.manager is None and leader and leader.established and not self._unapplied:
             log.info("group %d: leading", self.group)
             tenure = Tenure(self.paxos.me, leader, context.truetime, self.wake)
             self.manager = TransactionManager(context, tenure, self.store.state)
             context.metrics.elections_won.inc()
             context.metrics.leaders.inc()
 
-    def _truncate_log(self, applied_bytes: int) -> None:
-        self._bytes_past_next_base += applied_bytes
-        applied, retention = self.paxos.log.applied, self._context.log_retention
+    def _truncate_log(self) -> None:
+        applied, retention = self.store.state.applied, self._context.log_retention
         if not self.log_pins and (
             applied.index - self._next_base.index >= retention.entries
             or self._bytes_past_next_base >= retention.size_bytes

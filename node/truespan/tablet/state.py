@@ -11,7 +11,7 @@ Under the state's prefix:
     v ...    the versions of the rows
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterator
 from typing import TypeVar
 
 import msgspec
@@ -27,16 +27,17 @@ from truespan.tablet.commands import (
     Change,
     Command,
     Commit,
-    Erase,
     Finish,
     Forget,
     Prepare,
     decode_command,
 )
 from truespan.tablet.protocol import Outcome, Transaction, Verdict
-from truespan.tablet.writes import Patch, merge_cells, stamp_cells
+from truespan.tablet.writes import Delete, Patch, merge_cells, stamp_cells
 
 T = TypeVar("T")
+
+_STEPS_BETWEEN_PAUSES = 2_000
 
 
 class Decision(msgspec.Struct, array_like=True, frozen=True):
@@ -72,23 +73,64 @@ class TabletState:
         pairs = self._disk.scan(*with_prefix(self.prefix))
         return ((key[len(self.prefix) :], value) for key, value in pairs)
 
-    def apply(self, index: int, entry: Entry) -> None:
-        """It needs no sync: after a crash, whatever was lost is applied again from the log."""
+    def apply(self, index: int, entry: Entry) -> Iterator[None]:
+        """Applies the entry, pausing now and then if it is large, so that leases are still renewed.
+
+        It needs no sync: after a crash, whatever was lost is applied again from the log. Versions
+        written before a pause stay hidden until the end, and writing them again changes nothing.
+        """
         assert index == self.applied.index + 1
         batch = self._disk.batch()
+        if entry.command:
+            command = decode_command(entry.command)
+            batch = yield from self._write_versions(batch, *self._changes_of(command))
+            self._run(batch, command)
         if entry.membership is not None:
             self.membership = entry.membership
             batch.put(self.prefix + b"m", encode(entry.membership))
-        if entry.command:
-            self._run(batch, decode_command(entry.command))
         self.applied = Position(entry.ballot, index)
         batch.put(self.prefix + b"a", encode(self.applied))
         self._disk.write(batch)
 
+    def _changes_of(self, command: Command) -> tuple[list[Change], int, int]:
+        """With their timestamp, and the group that chose it."""
+        if isinstance(command, Commit):
+            return command.changes, command.timestamp_ns, self.group
+        if isinstance(command, Finish) and command.timestamp_ns is not None:
+            prepared = self.prepared[command.key]
+            return prepared.changes, command.timestamp_ns, prepared.coordinator
+        return [], 0, 0
+
+    def _write_versions(
+        self, batch: Batch, changes: list[Change], timestamp_ns: int, origin: int
+    ) -> Generator[None, None, Batch]:
+        """Returns the batch that holds the last of them, not yet written."""
+        for count, version in enumerate(self._versions(changes, timestamp_ns), 1):
+            if version is not None:
+                self.versions.put(batch, version[0], timestamp_ns, origin, version[1])
+            if count % _STEPS_BETWEEN_PAUSES == 0:
+                self._disk.write(batch)
+                yield
+                batch = self._disk.batch()
+        return batch
+
+    def _versions(self, changes: list[Change], timestamp_ns: int) -> Iterator[Pair | None]:
+        """None stands for a step of work that writes nothing."""
+        for change in changes:
+            if isinstance(change, Delete):
+                for key in self.versions.keys((change.start, change.end)):
+                    yield None if key is None else (key, DELETED)
+                continue
+            cells = change.cells
+            if change.stamped:
+                cells = stamp_cells(cells, change.stamped, timestamp_ns)
+            if isinstance(change, Patch) and (base := self.versions.get(change.key)):
+                cells = merge_cells(base, cells)
+            yield change.key, cells
+
     def _run(self, batch: Batch, command: Command) -> None:
         match command:
-            case Commit(key, timestamp_ns, changes, participants):
-                self._write(batch, changes, timestamp_ns, self.group)
+            case Commit(key, timestamp_ns, _, participants):
                 self._record(batch, key, Outcome(Verdict.COMMITTED, timestamp_ns))
                 if participants:
                     self.decisions[key] = Decision(timestamp_ns, participants)
@@ -99,18 +141,11 @@ class TabletState:
                 self.prepared[command.transaction.key] = command
                 batch.put(self.prefix + b"p" + command.transaction.key, encode(command))
             case Finish(key, timestamp_ns):
-                self._finish(batch, self.prepared.pop(key), timestamp_ns)
+                del self.prepared[key]
+                batch.delete(self.prefix + b"p" + key)
+                self._record(batch, key, Outcome.of_decision(timestamp_ns))
             case Forget(decisions, began_before_ns):
                 self._forget(batch, decisions, began_before_ns)
-
-    def _finish(self, batch: Batch, prepared: Prepare, timestamp_ns: int | None) -> None:
-        key = prepared.transaction.key
-        batch.delete(self.prefix + b"p" + key)
-        if timestamp_ns is None:
-            self._record(batch, key, Outcome(Verdict.ABORTED, reason="Transaction was aborted"))
-        else:
-            self._write(batch, prepared.changes, timestamp_ns, prepared.coordinator)
-            self._record(batch, key, Outcome(Verdict.COMMITTED, timestamp_ns))
 
     def _forget(self, batch: Batch, decisions: list[bytes], began_before_ns: int) -> None:
         for key in decisions:
@@ -121,20 +156,6 @@ class TabletState:
             batch.put(self.prefix + b"h", encode(began_before_ns))
             outcomes = self.prefix + b"o"
             batch.delete_range(outcomes, outcomes + began_before_ns.to_bytes(8))
-
-    def _write(
-        self, batch: Batch, changes: Iterable[Change], timestamp_ns: int, origin: int
-    ) -> None:
-        for change in changes:
-            if isinstance(change, Erase):
-                cells = DELETED
-            else:
-                cells = change.cells
-                if change.stamped:
-                    cells = stamp_cells(cells, change.stamped, timestamp_ns)
-                if isinstance(change, Patch) and (base := self.versions.get(change.key)):
-                    cells = merge_cells(base, cells)
-            self.versions.put(batch, change.key, timestamp_ns, origin, cells)
 
     def _record(self, batch: Batch, key: bytes, outcome: Outcome) -> None:
         batch.put(self.prefix + b"o" + key, encode(outcome))

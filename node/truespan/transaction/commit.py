@@ -60,17 +60,23 @@ async def commit(
         try:
             return share.translate(await leaders.call(PREPARE, request))
         except TruespanError as error:
-            return Outcome(Verdict.ABORTED, reason=f"Transaction was aborted: {error}")
+            return _aborted_by(error)
 
     votes = await asyncio.gather(*map(prepare, participants)) if participants else []
-    if refusals := [vote for vote in votes if vote.verdict is not Verdict.PREPARED]:
-        # Nobody else asks the coordinator to commit, so this is an abort with nothing logged. A
-        # failed expectation counts only if no locks were lost: otherwise it may be a conflict's.
-        return min(refusals, key=lambda refusal: (refusal.verdict, refusal.failed_write))
     share, prepared_ns = shares[coordinator], max((v.timestamp_ns for v in votes), default=0)
     request = CommitRequest(
         coordinator, guard, transaction, share.ticket, share.writes, participants, prepared_ns
     )
+    if refusals := [vote for vote in votes if vote.verdict is not Verdict.PREPARED]:
+        # Nobody else asks the coordinator to commit, so this is an abort whatever it has logged.
+        refusal = min(refusals, key=lambda refusal: (refusal.verdict, refusal.failed_write))
+        if refusal.verdict is not Verdict.EXPECTATION_FAILED:
+            return refusal
+        # If a lock was lost meanwhile, what the write found may be the winner's doing.
+        try:
+            return await leaders.call(COMMIT, replace(request, writes=[], refusal=refusal))
+        except TruespanError as error:
+            return _aborted_by(error)
     try:
         outcome = share.translate(await leaders.call(COMMIT, request))
     except TruespanError as error:
@@ -106,3 +112,7 @@ async def recover(leaders: Leaders, transaction: Transaction, groups: Iterable[i
     if Verdict.FORGOTTEN in by_verdict:
         return by_verdict[Verdict.FORGOTTEN]
     return Outcome(Verdict.ABORTED, reason="Transaction was aborted: its gateway no longer has it")
+
+
+def _aborted_by(error: TruespanError) -> Outcome:
+    return Outcome(Verdict.ABORTED, reason=f"Transaction was aborted: {error}")

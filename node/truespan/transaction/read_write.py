@@ -44,6 +44,9 @@ class ReadWriteTransaction:
         self._committing: asyncio.Task[Outcome | OutcomeUnknown] | None = None
         context.running[id.key] = self._wounded
 
+    def now_ns(self) -> int:
+        return self._context.truetime.now().latest
+
     async def scan(
         self, spans: Sequence[Span], limit: int | None = None
     ) -> AsyncIterator[list[Row]]:

@@ -1,8 +1,10 @@
 """What the layers above read through, in either kind of transaction."""
 
+import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from typing import Protocol
 
+from truespan.runtime.tasks import Pace
 from truespan.storage.spans import Span, from_key, normalize
 from truespan.tablet.protocol import Page
 from truespan.tablet.reads import PAGE_ROWS
@@ -10,11 +12,15 @@ from truespan.tablet.writes import Row
 from truespan.transaction.database import Database
 
 _SPANS_PER_REQUEST = 2_000
+_PAGES_BETWEEN_PAUSES = 2
 
 
 class Reader(Protocol):
     @property
     def database(self) -> Database: ...
+
+    def now_ns(self) -> int:
+        """The present, as a statement should see it."""
 
     def scan(self, spans: Sequence[Span], limit: int | None = None) -> AsyncIterator[list[Row]]:
         """Pages of rows in key order, none empty. `limit` only sizes the first pages."""
@@ -28,6 +34,7 @@ async def pages(
 ) -> AsyncIterator[tuple[list[Span], list[Row]]]:
     """Each page of stored rows, with the spans that it accounts for."""
     max_rows = max(1, min(limit or PAGE_ROWS, PAGE_ROWS))
+    pace = Pace(_PAGES_BETWEEN_PAUSES)
     for group, run in database.location.runs(normalize(spans)):
         for first in range(0, len(run), _SPANS_PER_REQUEST):
             rest = run[first : first + _SPANS_PER_REQUEST]
@@ -40,3 +47,5 @@ async def pages(
                     rest = from_key(rest, stop)
                     max_rows = min(4 * max_rows, PAGE_ROWS)
                 yield covered, page.rows
+                if rest or pace.is_due():
+                    await asyncio.sleep(0)  # A read from this server's own replica never waits.

@@ -18,6 +18,9 @@ class Snapshot:
         self.timestamp_ns = timestamp_ns
         self._context = context
 
+    def now_ns(self) -> int:
+        return self.timestamp_ns
+
     async def scan(
         self, spans: Sequence[Span], limit: int | None = None
     ) -> AsyncIterator[list[Row]]:

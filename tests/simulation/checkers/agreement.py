@@ -16,7 +16,7 @@ class Agreement:
             assert first == entry, f"agreement: group {state.group} chose two entries at {index}"
             if first is entry and entry.command:
                 self._note(state.group, decode_command(entry.command))
-            apply(state, index, entry)
+            return apply(state, index, entry)
 
         patch.setattr(TabletState, "apply", checked_apply)
 
