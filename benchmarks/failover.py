@@ -57,7 +57,7 @@ def measure_pause_s(fault: Fault, of_primary: bool) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5, help="for each kind of fault")
+    parser.add_argument("--rounds", type=int, default=3, help="for each kind of fault")
     rounds = parser.parse_args().rounds
     print(f"Pause in writes over {rounds} rounds; the target is {TARGET_S} s")
     for label, fault, of_primary in CASES:

@@ -21,7 +21,9 @@ _IDLE_S = 10
 
 
 def run(*command: object) -> None:
-    subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL)
+    result = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    if result.returncode:
+        sys.exit(result.stdout + result.stderr)
 
 
 def install(requirement: object, environment: Path) -> str:
