@@ -4,6 +4,7 @@ import pytest
 
 from tests.simulation.universe import SimulatedUniverse
 from tests.support.universe import LocalUniverse
+from tests.transaction.scene import Scene
 
 
 @pytest.fixture(scope="session")
@@ -18,4 +19,10 @@ def simulated() -> Iterator[SimulatedUniverse]:
     """Three zones of the real code on virtual time: `simulated.run(work)` runs `work(gateway)`."""
     with SimulatedUniverse() as running:
         running.loop.run(running.until_calm())
+        yield running
+
+
+@pytest.fixture
+def scene() -> Iterator[Scene]:
+    with Scene.on() as running:
         yield running

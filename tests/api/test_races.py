@@ -108,12 +108,8 @@ def test_stream_crossed_by_a_schema_change_loses_and_repeats_no_row(play, monkey
         messages = [await anext(stream)]
         await server.alter_unnoticed("DROP TABLE T")
         await asyncio.sleep(1)  # Until every group has applied it.
-        with contextlib.suppress(Unavailable):
-            async for message in stream:
-                messages.append(message)
-        assert not messages[-1].last
-        request = server.query("SELECT K FROM T", resume_token=messages[-1].resume_token)
-        messages += [message async for message in server.spanner.execute_streaming_sql(request)]
+        messages += [message async for message in stream]
+        assert messages[-1].last
         assert [int(v.string_value) for m in messages for v in m.values] == list(keys)
 
     play(scenario)

@@ -186,7 +186,7 @@ def test_a_follower_behind_the_start_of_the_log_is_sent_for_a_snapshot():
     for _ in range(3):
         cluster.tick("a")
     assert cluster.machines["c"].snapshot_source == "a"
-    assert cluster["c"].wants_snapshot(log.applied)
+    assert not cluster["c"].learn(log.applied)
     cluster["c"].install_snapshot(log.applied, log.membership)
     cluster["a"].leader.propose(b"y")
     for _ in range(4):
@@ -200,5 +200,5 @@ def test_a_snapshot_does_not_discard_entries_that_were_acknowledged_after_it():
     index = leader.propose(b"x")
     leader.propose(b"y")
     cluster.deliver()
-    assert not cluster["b"].wants_snapshot(Position(leader.ballot, index))
+    assert cluster["b"].learn(Position(leader.ballot, index))
     assert cluster["b"].log.last.index == index + 1

@@ -4,8 +4,8 @@ from tests.simulation.universe import SimulatedUniverse
 from tests.transaction.scene import Scene
 
 
-def test_a_wiped_server_joins_as_a_new_member_and_then_counts(simulated):
-    scene = Scene(simulated)
+def test_a_wiped_server_joins_as_a_new_member_and_then_counts(scene):
+    simulated = scene.universe
 
     async def scenario():
         await simulated.on_any_server(lambda gateway: scene.write(gateway, t1=1, t2=2, t3=3))
@@ -44,9 +44,8 @@ def test_no_universe_is_founded_while_a_seed_is_silent():
 
 
 def test_one_zone_grows_to_three_and_then_survives_the_loss_of_the_first():
-    with SimulatedUniverse(zones=1) as universe:
-        universe.loop.run(universe.until_calm())
-        scene = Scene(universe)
+    with Scene.on(zones=1) as scene:
+        universe = scene.universe
         universe.run(lambda gateway: scene.write(gateway, t1=1, t2=2, t3=3))
         universe.add_host("b")
         last = universe.add_host("c")

@@ -4,12 +4,12 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from truespan.errors import NewerFormat
+from truespan.placement.database import Database
 from truespan.schema import types, values
 from truespan.schema.codecs import key_codec
 from truespan.schema.layout import layout_of
 from truespan.schema.model import FORMAT, Schema
 from truespan.sql.ddl import apply_ddl
-from truespan.transaction.database import Database
 
 UNTIMED = settings(deadline=None, suppress_health_check=[HealthCheck.too_slow])
 TIMESTAMPS = st.integers(values.MIN_TIMESTAMP_NS, values.MAX_TIMESTAMP_NS)

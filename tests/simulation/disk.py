@@ -66,6 +66,9 @@ class SimulatedDisk:
         await asyncio.sleep(self._random.uniform(0.0001, 0.05 if slow else 0.002))
         del self._undo[: max(0, len(self._undo) - (self._written - covered))]
 
+    async def compact(self, start, end):
+        await self.sync()
+
     def crash(self):
         kept = self._random.choice([0, self._random.randint(0, len(self._undo))])
         for undo in reversed(self._undo[kept:]):

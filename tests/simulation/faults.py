@@ -5,6 +5,7 @@ import asyncio
 KINDS = (
     *("crash", "crash_leader", "crash_all", "wipe", "pause", "kill_timeslave", "hand_over"),
     *("isolate", "cut_links", "slow_links", "spoil_network", "strand_and_crash", "drift", "widen"),
+    *("add_server", "lose_server"),
 )
 
 
@@ -60,13 +61,28 @@ class Faults:
 
     async def wipe(self, host):
         """One disk in a run: a majority can lose no more."""
-        hosts = self._universe.hosts
-        if not self._wiped and len({host.zone for host in hosts}) >= 3 and host.node is not None:
-            self._wiped = True
+        if self._may_lose_disk(host):
             host.crash(lose_power=True)
             host.wipe()
             await self._a_while()
             host.start()
+
+    async def lose_server(self, host):
+        """Its zonemaster must rebuild its replicas, on a server that is added for them."""
+        if self._may_lose_disk(host):
+            host.lose()
+            self._universe.add_host(host.zone)
+
+    async def add_server(self, host):
+        if len(self._universe.hosts) < 7:
+            self._universe.add_host(host.zone)
+
+    def _may_lose_disk(self, host):
+        universe = self._universe
+        if self._wiped or host.node is None or not universe.can_lose_a_disk:
+            return False
+        self._wiped = True
+        return True
 
     async def kill_timeslave(self, host):
         host.timeslave_process.kill()

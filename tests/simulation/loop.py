@@ -5,9 +5,11 @@ process and holds those of a paused one, so the code under test needs no hooks f
 """
 
 import asyncio
+import contextlib
 import contextvars
 import heapq
 import itertools
+import warnings
 from collections import deque
 
 CURRENT_PROCESS = contextvars.ContextVar("process", default=None)
@@ -74,10 +76,8 @@ class SimulatedLoop(asyncio.AbstractEventLoop):
             while self._tasks:
                 task, _ = self._tasks.popitem()
                 task._log_destroy_pending = False
-                try:  # noqa: SIM105
+                with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
                     task.get_coro().close()
-                except Exception:
-                    pass
         finally:
             asyncio._set_running_loop(None)
 

@@ -12,9 +12,11 @@ from tests.simulation.disk import SimulatedDisk
 from tests.simulation.loop import Process, SimulatedLoop
 from tests.simulation.network import SimulatedNetwork
 from tests.simulation.truetime import SimulatedRecord, SimulatedSegment, TimeChecker
+from truespan.paxos.membership import ReplicaType
 from truespan.placement.identity import load_identity
 from truespan.placement.peers import Card
 from truespan.runtime.environment import Runtime
+from truespan.schema.directories import Directories
 from truespan.server.node import Node
 from truespan.truetime.interval import Interval, TrueTime
 from truespan.truetime.reader import SegmentTime
@@ -39,7 +41,9 @@ class Widened(TrueTime):
 class Host:
     """A machine with one spanserver and one timeslave. `node` is None while it is down."""
 
-    def __init__(self, universe, name, zone):
+    def __init__(self, universe, name, zone, type):
+        self.type = type
+        self.is_lost = False
         self.name = name
         self.zone = zone
         self.node = self.process = self.timeslave_process = None
@@ -55,7 +59,14 @@ class Host:
         self.disk = SimulatedDisk(self._random)
         self._time_record = SimulatedRecord(self._random)
 
+    def lose(self):
+        """For good."""
+        self.is_lost = True
+        self.crash()
+
     def start(self):
+        if self.is_lost:
+            return
         self.process = Process(self._universe.loop, self.name)
         self.process.spawn(self._run_spanserver())
         self.start_timeslave()
@@ -84,7 +95,7 @@ class Host:
     async def _run_spanserver(self):
         universe, clock, random = self._universe, self.clock, self._random
         metrics = CollectorRegistry()
-        me = await load_identity(self.disk, self.name, random)
+        me = await load_identity(self.disk, self.name, random, self.type)
         addresses = f"{self.name}:{PEER_PORT}", f"{self.name}:{TIME_PORT}"
         time_server = TimeServer(
             me,
@@ -98,10 +109,11 @@ class Host:
         truetime = SegmentTime(clock, self._segment, lambda: node.universe_id)
         node = Node(
             Runtime(clock, self.disk, self._endpoint(PEER_PORT), random, metrics),
-            Card(me, self.name, self.zone, *addresses, endpoint="", http="", pid=0),
+            Card(me, self.name, self.zone, *addresses, endpoint="", http="", pid=0, type=self.type),
             lambda: universe.seeds(PEER_PORT),
             Widened(universe.time_checker.watch(truetime, self.name), self),
             time_server,
+            universe.schemas,
             universe.log_retention,
         )
         time_server.start()
@@ -135,12 +147,16 @@ class _FailOnErrorLog(logging.Handler):
 class SimulatedUniverse:
     drift_ppm = 200
 
-    def __init__(self, seed=0, zones=3, servers_per_zone=1, log_retention=None):
+    def __init__(
+        self, seed=0, zones=3, servers_per_zone=1, log_retention=None, types=(), schemas=None
+    ):
         self.random = Random(seed)
         self.loop = SimulatedLoop()
         self.network = SimulatedNetwork(self.loop, self.random)
         self.time_checker = TimeChecker(self.loop)
         self.log_retention = log_retention
+        self.schemas = schemas or Directories()
+        self.types = dict(zip("abcdefg", map(ReplicaType, types), strict=False))
         self.hosts = []
         self._error_log = _FailOnErrorLog(self.loop)
         for zone in "abcdefg"[:zones]:
@@ -159,9 +175,17 @@ class SimulatedUniverse:
     def nodes(self):
         return [host.node for host in self.hosts if host.node is not None]
 
+    @property
+    def can_lose_a_disk(self):
+        return (
+            len({host.zone for host in self.hosts}) >= 3 and "read-only" not in self.types.values()
+        )
+
     def add_host(self, zone):
         number = sum(host.zone == zone for host in self.hosts)
-        self.hosts.append(Host(self, f"{zone}-{number}", zone))
+        self.hosts.append(
+            Host(self, f"{zone}-{number}", zone, self.types.get(zone, ReplicaType.READ_WRITE))
+        )
         self.hosts[-1].start()
         return self.hosts[-1]
 
@@ -174,7 +198,8 @@ class SimulatedUniverse:
     async def until_calm(self, within_s=60):
         deadline_s = self.loop.time() + within_s
         while True:
-            trouble = loose_end(self.nodes) if len(self.nodes) == len(self.hosts) else "one is down"
+            expected = sum(not host.is_lost for host in self.hosts)
+            trouble = loose_end(self.nodes) if len(self.nodes) == expected else "one is down"
             if trouble is None:
                 return
             assert self.loop.time() < deadline_s, f"it did not converge: {trouble}"

@@ -7,6 +7,7 @@ from msgspec.msgpack import encode
 
 from tests.simulation.history import Attempt, Read, cells_of
 from truespan.errors import Aborted, FailedPrecondition, OutcomeUnknown, Unavailable
+from truespan.placement.proxy import NEARBY, Direction, Selector
 from truespan.storage.spans import point, with_prefix
 from truespan.tablet.writes import Check, Delete, Expect, ExpectationFailed, Patch, Put
 
@@ -36,7 +37,7 @@ class Workload:
 
         async def alter(gateway):
             try:  # noqa: SIM105
-                await gateway.catalog.alter_database(DATABASE, lambda old: (b"", TABLES))
+                await gateway.catalog.alter_database(DATABASE, lambda old: (old.schema, TABLES))
             except (Unavailable, OutcomeUnknown, Aborted):
                 pass
 
@@ -68,9 +69,15 @@ class Workload:
             timestamp_ns = gateway.strong_timestamp()
             if not everything and random.random() < 0.3:
                 attempt.strong = False
-                timestamp_ns -= random.choice([-5_000_000, 1_000_000, 20_000_000, 3 * 10**9])
+                timestamp_ns -= random.choice([-5, 1, 20, 1_000, 1_900, 3_000]) * 10**6
+            direction = random.choice([NEARBY] * 3 + [Direction((Selector(random.choice("abc")),))])
+            if not attempt.strong and random.random() < 0.5:
+                database = await gateway.catalog.database(DATABASE)
+                at_least_ns = timestamp_ns
+                timestamp_ns = await gateway.bounded_timestamp(database, at_least_ns, direction)
+                assert timestamp_ns >= at_least_ns
             database = await gateway.catalog.database_at(DATABASE, timestamp_ns)
-            snapshot = gateway.snapshot(database, timestamp_ns)
+            snapshot = gateway.snapshot(database, timestamp_ns, direction)
             if everything or random.random() < 0.5:
                 await self._read(attempt, snapshot, [self._table(table) for table in TABLES])
             for _ in range(random.randint(1, 2)):
@@ -79,7 +86,9 @@ class Workload:
         except (Unavailable, Aborted):
             pass
         except FailedPrecondition:
-            assert timestamp_ns < self._database.created_ns
+            slack_ns, database = 200_000_000, self._database
+            oldest_ns = gateway.present_ns() - database.retention_ns + slack_ns
+            assert timestamp_ns < max(database.created_ns, oldest_ns)
         return attempt
 
     async def _read_write(self, gateway):

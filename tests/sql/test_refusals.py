@@ -7,10 +7,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from truespan.errors import InvalidArgument, Unimplemented
+from truespan.placement.database import Database
 from truespan.schema.model import Schema
 from truespan.sql.ddl import apply_ddl
 from truespan.sql.engine import Engine
-from truespan.transaction.database import Database
 
 SCHEMA = apply_ddl(
     Schema.empty(), "CREATE TABLE T (K INT64, V STRING(MAX), J JSON, D DATE) PRIMARY KEY (K)"

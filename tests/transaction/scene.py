@@ -1,9 +1,12 @@
 """A database of three one-row tables, each in its own group, on a simulated universe."""
 
 import asyncio
+import contextlib
 
 from msgspec.msgpack import decode, encode
 
+from tests.simulation.schemas import HOUR, ByteSchemas
+from tests.simulation.universe import SimulatedUniverse
 from truespan.storage.spans import point
 from truespan.tablet.writes import Put
 
@@ -12,9 +15,16 @@ TABLES = (1, 2, 3)
 
 
 class Scene:
-    def __init__(self, universe):
+    @classmethod
+    @contextlib.contextmanager
+    def on(cls, schema=HOUR, **shape):
+        with SimulatedUniverse(schemas=ByteSchemas(), **shape) as universe:
+            universe.loop.run(universe.until_calm())
+            yield cls(universe, schema)
+
+    def __init__(self, universe, schema):
         self.universe = universe
-        self.database = universe.run(lambda g: g.catalog.create_database(NAME, b"one", TABLES))
+        self.database = universe.run(lambda g: g.catalog.create_database(NAME, schema, TABLES))
 
     def key(self, table, suffix=b"k"):
         return self.database.table_prefix(table) + suffix

@@ -62,8 +62,8 @@ def test_a_lock_wait_that_outlasts_the_lease_does_not_end_in_a_read(scene):
         await asyncio.sleep(0.1)
         replica = scene.replica(1)
         universe.network.partition([leader.name], [host.name for host in others])
-        await asyncio.sleep(2.2)
-        assert replica.manager is not None
+        while replica.paxos.leader.holds_lease(gateway.truetime.now()):
+            await asyncio.sleep(0.01)
         for hold in list(replica.manager.holds.by_key.values())[:2]:
             replica.manager.holds.release(hold)
         await asyncio.sleep(1)

@@ -127,13 +127,13 @@ def test_a_failed_expectation_names_its_write_and_commits_nothing_anywhere(scene
 
 def test_a_gateway_that_missed_a_schema_change_is_refused(scene):
     async def work(gateway):
-        altered = await gateway.catalog.alter_database(NAME, lambda old: (b"two", TABLES))
+        altered = await gateway.catalog.alter_database(NAME, lambda old: (b"3600 two", TABLES))
         with pytest.raises(StaleCatalog):
             await scene.write(gateway, t2="stale")
         with pytest.raises(StaleCatalog):
             await scene.read(gateway)
-        assert (await gateway.catalog.database_at(NAME, altered.schema_ns)).schema == b"two"
-        assert (await gateway.catalog.database_at(NAME, altered.schema_ns - 1)).schema == b"one"
+        assert (await gateway.catalog.database_at(NAME, altered.schema_ns)).schema == b"3600 two"
+        assert (await gateway.catalog.database_at(NAME, altered.schema_ns - 1)).schema == b"3600"
         with pytest.raises(FailedPrecondition, match="retention"):
             await gateway.catalog.database_at(NAME, altered.schema_ns - 3_601 * 10**9)
 

@@ -15,7 +15,7 @@ from truespan.errors import InvalidArgument, Unavailable
 from truespan.runtime.clock import SECOND_NS
 from truespan.schema.model import Schema
 from truespan.sql.ddl import apply_ddl, parse_create_database, schema_ddl
-from truespan.transaction.catalog import VERSION_RETENTION_NS, Database, DatabaseNotFound
+from truespan.transaction.catalog import Database, DatabaseNotFound
 from truespan.transaction.gateway import Gateway
 
 
@@ -124,12 +124,12 @@ class Databases:
         await self._operations.records.delete_under(f"{name}/")
 
     def _describe(self, database: Database) -> Message:
-        oldest_ns = max(database.created_ns, self._truetime.now().latest - VERSION_RETENTION_NS)
+        oldest_ns = max(database.created_ns, self._truetime.now().latest - database.retention_ns)
         return database_pb.Database(
             name=database.name,
             state="READY",
             create_time=timestamp(database.created_ns),
-            version_retention_period=f"{VERSION_RETENTION_NS // (3600 * SECOND_NS)}h",
+            version_retention_period=f"{database.retention_ns // (3600 * SECOND_NS)}h",
             earliest_version_time=timestamp(oldest_ns),
             database_dialect="GOOGLE_STANDARD_SQL",
         )

@@ -10,11 +10,11 @@ from truespan.api.mutations import decode_key_set
 from truespan.api.results import Pages, Result, no_pages
 from truespan.api.values import decode_type, decoder
 from truespan.errors import FailedPrecondition, InvalidArgument, NotFound
+from truespan.placement.database import Database
 from truespan.schema.model import Schema
 from truespan.schema.reads import read_rows
 from truespan.schema.types import Type
 from truespan.sql.engine import Engine
-from truespan.transaction.database import Database
 from truespan.transaction.read_write import ReadWriteTransaction
 from truespan.transaction.reader import Reader
 

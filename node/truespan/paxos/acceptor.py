@@ -1,10 +1,13 @@
 """The part of a replica that makes promises and keeps them."""
 
+from msgspec.structs import replace
+
 from truespan.paxos.log import Log
 from truespan.paxos.messages import (
     Accept,
     Accepted,
     Ballot,
+    Chosen,
     Mismatch,
     Outbid,
     Prepare,
@@ -13,7 +16,8 @@ from truespan.paxos.messages import (
 )
 from truespan.truetime.interval import Interval
 
-_MAX_CANDIDATE_LAG = 256
+_MAX_CANDIDATE_LAG = 64
+_CATCH_UP_BYTES = 4 << 20
 
 
 class Acceptor:
@@ -31,33 +35,41 @@ class Acceptor:
 
     def promise(self, ballot: Ballot) -> None:
         assert ballot >= self.promises.ballot
-        self.promises = Promises(ballot, self.promises.lease_ballot, self.promises.lease_until_ns)
+        self.promises = replace(self.promises, ballot=ballot)
 
     def vote(self, ballot: Ballot, lease_until_ns: int) -> None:
         """A vote for a later leader replaces one for an earlier, whose lease must have ended."""
         assert ballot >= self.promises.ballot
         if ballot > self.promises.lease_ballot or lease_until_ns > self.promises.lease_until_ns:
-            self.promises = Promises(ballot, ballot, lease_until_ns)
+            self.promises = Promises(
+                ballot, ballot, lease_until_ns, self.promises.forgotten_through
+            )
 
     def prepare(
         self, request: Prepare, now: Interval | None, could_lead: bool
-    ) -> Promise | Outbid | None:
+    ) -> Promise | Chosen | Outbid | None:
         log = self._log
         if request.ballot <= self.promises.ballot:
             return Outbid(self.promises.ballot)
-        # With no log it has not joined yet, or was removed and has forgotten what it accepted.
-        if log.last.index == 0 or not self.is_free(now, request.released):
+        # It has not joined yet, or cannot vouch for what it accepted before it was removed.
+        if log.last.index == 0 or log.chosen < self.promises.forgotten_through:
             return None
-        ahead = log.last > request.last
-        if ahead and request.chosen < log.base.index:
+        if not self.is_free(now, request.released):
             return None
-        if ahead and could_lead and log.chosen - request.chosen > _MAX_CANDIDATE_LAG:
-            return None  # Quicker to lead than to send all that.
+        previous, ahead = log.last, log.last > request.last
+        if ahead:
+            if request.last.index < log.base.index:
+                return None
+            previous = log.position(min(max(request.chosen, log.base.index), log.last.index))
+            if (lag := log.chosen - previous.index) > _MAX_CANDIDATE_LAG:
+                if could_lead:
+                    return None  # Quicker to lead than to send all that.
+                entries = log.read(previous.index + 1, _CATCH_UP_BYTES)[:lag]
+                return Chosen(request.ballot, previous, entries)
         if request.trial:
             return Promise(request.ballot, True, log.last)
         self.promise(request.ballot)
-        first = request.chosen + 1
-        return Promise(request.ballot, False, log.last, first, log.read(first) if ahead else ())
+        return Promise(request.ballot, False, log.last, previous, log.read(previous.index + 1))
 
     def accept(self, request: Accept) -> Accepted | Mismatch | Outbid:
         log = self._log

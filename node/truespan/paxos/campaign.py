@@ -27,7 +27,9 @@ class Campaign:
         if (promise.ballot, promise.trial) != (self.request.ballot, self.request.trial):
             return
         if not promise.trial and promise.last > self._log.last:
-            self._log.merge(promise.first, promise.entries)
+            if not self._log.contains(promise.previous):
+                return
+            self._log.merge(promise.previous.index + 1, promise.entries)
             assert self._log.last == promise.last
         self._promised.add(sender)
 

@@ -9,6 +9,7 @@ from truespan.paxos.messages import (
     Accept,
     Accepted,
     Ballot,
+    Closed,
     Entry,
     Message,
     Mismatch,
@@ -18,8 +19,8 @@ from truespan.runtime.clock import MILLISECOND_NS
 from truespan.runtime.rpc import ServerId
 from truespan.truetime.interval import Interval
 
-LEASE_NS = 2_000 * MILLISECOND_NS
-RENEWAL_NS = 500 * MILLISECOND_NS
+LEASE_NS = 2_500 * MILLISECOND_NS
+RENEWAL_NS = 1_000 * MILLISECOND_NS
 
 _MESSAGE_BYTES = 1 << 20
 _WINDOW_BYTES = 8 << 20
@@ -51,6 +52,7 @@ class Leader:
         self.ballot = ballot
         self.lease_asked_ns = 0
         self.lease_end_ns = 0
+        self.closed = Closed()
         self.matched: dict[ServerId, int] = {}
         self._lease_votes: dict[ServerId, int] = {}
         self._followers: dict[ServerId, _Follower] = {}
@@ -86,15 +88,20 @@ class Leader:
         self._log.append([Entry(self.ballot, membership=membership)])
         self._track_members()
 
-    def renew(self, now: Interval) -> None:
+    def renew(self, now: Interval) -> bool:
+        """Returns whether it is asking for more."""
         # On a grid, so that all of a server's groups renew in one message and one fsync.
         until_ns = now.latest // RENEWAL_NS * RENEWAL_NS + LEASE_NS
-        if until_ns > self.lease_asked_ns:
-            self.lease_asked_ns = until_ns
-            for follower in self._followers.values():
-                follower.heartbeat_due = True
+        if until_ns <= self.lease_asked_ns:
+            return False
+        self.lease_asked_ns = until_ns
+        for follower in self._followers.values():
+            follower.heartbeat_due = True
+        return True
 
-    def tick(self) -> None:
+    def tick(self) -> bool:
+        """Returns whether it has something to send."""
+        has_news = False
         for follower in self._followers.values():
             # A heartbeat finds out whether entries or their answers were lost. One that has long
             # been silent gets only the lease's.
@@ -102,9 +109,10 @@ class Leader:
             if follower.silent_ticks < _PROBING_TICKS and (
                 stalled or follower.told_chosen < self._log.chosen
             ):
-                follower.heartbeat_due = True
+                follower.heartbeat_due = has_news = True
             follower.silent_ticks += 1
             follower.rewound = False
+        return has_news
 
     def accepted(self, sender: ServerId, answer: Accepted) -> None:
         if follower := self._followers.get(sender):
@@ -132,7 +140,7 @@ class Leader:
         follower.rewound, follower.silent_ticks = True, 0
         follower.in_flight.clear()
         follower.in_flight_bytes = 0
-        follower.next_index = max(answer.index, self.matched.get(sender, 0)) + 1
+        follower.next_index = answer.index + 1
         follower.needs_snapshot = follower.next_index <= self._log.base.index
         return TooFarBehind(self.ballot) if follower.needs_snapshot else None
 
@@ -168,11 +176,14 @@ class Leader:
             follower.in_flight_bytes += size
         follower.heartbeat_due = False
         follower.told_chosen = self._log.chosen
-        return Accept(self.ballot, previous, entries, self._log.chosen, self.lease_asked_ns)
+        everywhere = min([self.matched[server] for server in self._heirs]) if self._witnessed else 0
+        chosen, lease_ns = self._log.chosen, self.lease_asked_ns
+        return Accept(self.ballot, previous, entries, chosen, lease_ns, self.closed, everywhere)
 
     def _track_members(self) -> None:
         membership = self._log.membership
-        self._voters = membership.voters
+        self._voters, self._heirs = membership.voters, membership.possible_leaders
+        self._witnessed = len(self._voters) > len(self._heirs)
         servers = [member.server for member in membership.members]
         self._followers = {
             server: self._followers.get(server) or _Follower(self._log.last.index + 1)

@@ -11,6 +11,8 @@ from truespan.paxos.messages import (
     Accept,
     Accepted,
     Ballot,
+    Chosen,
+    Closed,
     Entry,
     Handover,
     Message,
@@ -44,6 +46,9 @@ class Paxos:
         self.log = log
         self.leader: Leader | None = None
         self.leader_hint: ServerId | None = None
+        self.closed = Closed()
+        """The latest that it has heard."""
+        self.everywhere = 0
         self._acceptor = Acceptor(log, promises)
         self._saved_promises = promises
         self._random = random
@@ -67,15 +72,17 @@ class Paxos:
 
     def found(self, membership: Membership) -> None:
         """Starts a new group. Every founder is given the same membership, so it is chosen."""
-        if self.log.last.index == 0:
+        if self.log.last.index == 0 and not self._acceptor.promises.forgotten_through:
             self.log.append([Entry(0, membership=membership)])
             self.log.choose(1)
 
-    def tick(self, now: Interval | None) -> None:
+    def tick(self, now: Interval | None) -> bool:
+        """Returns whether there may be output. An idle group mostly has none."""
         if self.leader is not None:
-            self._tick_leader(self.leader, now)
-        elif now is not None and self._acceptor.is_free(now, self._released):
-            self._tick_leaderless()
+            return self._tick_leader(self.leader, now)
+        if now is None or not self._acceptor.is_free(now, self._released):
+            return False
+        return self._tick_leaderless()
 
     def receive(self, sender: ServerId, message: Message, now: Interval | None) -> None:
         leader = self.leader if self.leader and self.leader.ballot == message.ballot else None
@@ -92,6 +99,8 @@ class Paxos:
             case Promise() if self._campaign:
                 self._campaign.hear(sender, message)
                 self._advance(self._campaign, now)
+            case Chosen() if self._campaign and self._campaign.request.ballot == message.ballot:
+                self._catch_up(message)
             case Outbid():
                 self._highest_seen = max(self._highest_seen, message.ballot)
             case TooFarBehind() if message.ballot == self._acceptor.promises.ballot:
@@ -112,12 +121,14 @@ class Paxos:
         else:
             self._output.messages.append((successor, Handover(self._released)))
 
-    def wants_snapshot(self, position: Position) -> bool:
-        """If the log already has that entry it stays, since later ones may have been counted."""
-        if self.log.contains(position):
-            self.log.choose(position.index)
-            return False
-        return True
+    def learn(self, chosen: Position) -> bool:
+        """Hears that an entry is chosen, and returns whether its log has it.
+
+        If so it must keep that log rather than take a snapshot: later entries may have counted.
+        """
+        if has_it := self.log.contains(chosen):
+            self.log.choose(chosen.index)
+        return has_it
 
     def install_snapshot(self, position: Position, membership: Membership) -> None:
         """The promises are untouched."""
@@ -140,33 +151,43 @@ class Paxos:
     def _could_lead(self) -> bool:
         return self.me in self.log.membership.possible_leaders
 
-    def _tick_leader(self, leader: Leader, now: Interval | None) -> None:
+    def _tick_leader(self, leader: Leader, now: Interval | None) -> bool:
         self._ticks_without_lease = 0 if leader.holds_lease(now) else self._ticks_without_lease + 1
         if self._ticks_without_lease > _TICKS_WITHOUT_LEASE:
             # One that can send but not hear would otherwise hold its followers' votes for ever.
             self._follow(None)
-            return
-        if now is not None:
-            leader.renew(now)
-        leader.tick()
+            return True
+        return leader.tick() | (now is not None and leader.renew(now))
 
-    def _tick_leaderless(self) -> None:
+    def _tick_leaderless(self) -> bool:
         last_leader, self.leader_hint = self.leader_hint, None
         if not self._could_lead:
-            return
+            return False
         if self._ticks_to_campaign is None:
             # Candidates take turns, and the leader that has just gone quiet goes last.
             order = sorted(self.log.membership.possible_leaders, key=lambda s: s == last_leader)
             self._ticks_to_campaign = order.index(self.me) * _TICKS_BETWEEN_CANDIDATES
         self._ticks_to_campaign -= 1
-        if self._ticks_to_campaign < 0:
-            self._start_campaign(trial=True)
+        if self._ticks_to_campaign >= 0:
+            return False
+        self._start_campaign(trial=True)
+        return True
+
+    def _catch_up(self, chosen: Chosen) -> None:
+        end = chosen.previous.index + len(chosen.entries)
+        if end > self.log.chosen and self.log.contains(chosen.previous):
+            self.log.merge(chosen.previous.index + 1, chosen.entries)
+            self.log.choose(end)
+            self._follow(None)
+            if self._could_lead:
+                self._start_campaign(trial=True)
 
     def _on_accept(self, sender: ServerId, request: Accept) -> None:
         answer = self._acceptor.accept(request)
         if not isinstance(answer, Outbid) and request.ballot > self._released:
             self._follow(sender)
             self._patience = 1
+            self.closed, self.everywhere = request.closed, request.everywhere
         self._output.messages_after_sync.append((sender, answer))
 
     def _on_prepare(self, sender: ServerId, request: Prepare, now: Interval | None) -> None:

@@ -10,6 +10,10 @@ from truespan.runtime.rpc import ServerId
 
 class ReplicaType(enum.StrEnum):
     READ_WRITE = "read-write"
+    READ_ONLY = "read-only"
+    """It has the data and serves reads, and does not vote."""
+    WITNESS = "witness"
+    """It votes, and keeps only the entries that a read-write replica may still need."""
 
 
 class Member(msgspec.Struct, array_like=True, frozen=True):
@@ -20,11 +24,11 @@ class Member(msgspec.Struct, array_like=True, frozen=True):
 
     @property
     def votes(self) -> bool:
-        return not self.joining
+        return not self.joining and self.type is not ReplicaType.READ_ONLY
 
     @property
     def may_lead(self) -> bool:
-        return not self.joining
+        return not self.joining and self.type is ReplicaType.READ_WRITE
 
 
 class Membership(msgspec.Struct, array_like=True, frozen=True):

@@ -34,6 +34,15 @@ class Promises(Packed):
     ballot: Ballot = 0
     lease_ballot: Ballot = 0
     lease_until_ns: int = 0
+    forgotten_through: int = 0
+    """It was once removed, and deleted a log that reached at most this far."""
+
+
+class Closed(Packed):
+    """A leader's word that no entry after `index` will have a timestamp at or before this one."""
+
+    index: int = 0
+    timestamp_ns: int = 0
 
 
 class Prepare(Packed, tag=0):
@@ -48,12 +57,12 @@ class Prepare(Packed, tag=0):
 
 
 class Promise(Packed, tag=1):
-    """Phase 1b. If the acceptor's log is the more advanced, it brings the entries from `first`."""
+    """Phase 1b. If the acceptor's log is the more advanced, it brings what follows `previous`."""
 
     ballot: Ballot
     trial: bool
     last: Position
-    first: int = 0
+    previous: Position = Position()
     entries: tuple[Entry, ...] = ()
 
 
@@ -65,6 +74,9 @@ class Accept(Packed, tag=2):
     entries: tuple[Entry, ...]
     chosen: int
     lease_until_ns: int
+    closed: Closed = Closed()
+    everywhere: int = 0
+    """Every possible leader has the log this far, so a witness can let it go."""
 
 
 class Accepted(Packed, tag=3):
@@ -100,7 +112,17 @@ class Handover(Packed, tag=7):
     ballot: Ballot
 
 
-Message = Prepare | Promise | Accept | Accepted | Mismatch | Outbid | TooFarBehind | Handover
+class Chosen(Packed, tag=8):
+    """From a witness, for a candidate that is too far behind to catch up in one promise."""
+
+    ballot: Ballot
+    previous: Position
+    entries: tuple[Entry, ...]
+
+
+Message = (
+    Prepare | Promise | Accept | Accepted | Mismatch | Outbid | TooFarBehind | Handover | Chosen
+)
 
 
 @dataclass(slots=True)

@@ -1,16 +1,19 @@
-"""Makes the roster true: starts replicas, changes memberships, and at the root revises the plan."""
+"""Changes the roster, by a commit in the root group that holds only if no other came first."""
 
 import asyncio
 import contextlib
 import logging
+from collections.abc import Callable
 
 import msgspec
+from msgspec.structs import replace
 
 from truespan.errors import Unavailable
-from truespan.paxos.membership import Membership
-from truespan.placement.peers import Peers
-from truespan.placement.planner import next_membership, next_roster
-from truespan.placement.roster import ROOT_GROUP, Roster, RosterCopy
+from truespan.placement.peers import Card, Peers
+from truespan.placement.planner import next_roster
+from truespan.placement.roster import Roster, RosterCopy
+from truespan.placement.zonemaster import reassign, zonemaster_of
+from truespan.runtime.clock import SECOND_NS
 from truespan.storage.spans import with_prefix
 from truespan.tablet.context import Context
 from truespan.tablet.host import TabletHost
@@ -22,81 +25,80 @@ from truespan.tablet.protocol import (
     Transaction,
     Verdict,
 )
-from truespan.tablet.replica import Replica
+from truespan.tablet.system_keys import ROOT_GROUP, ROSTERS
 from truespan.tablet.writes import Check, Delete, Expect, Put, Write
 
 log = logging.getLogger(__name__)
 
 _INTERVAL_S = 0.1
-_ROSTERS = with_prefix(b"\x00roster/")
+_ATTEMPTS = 20
+_ROSTERS = with_prefix(ROSTERS)
 
 
 class Keeper:
     def __init__(
-        self, context: Context, host: TabletHost, peers: Peers, roster: RosterCopy
+        self, context: Context, card: Card, host: TabletHost, peers: Peers, roster: RosterCopy
     ) -> None:
         self._context = context
+        self._card = card
         self._host = host
         self._peers = peers
         self._roster = roster
 
     def start(self) -> None:
-        self._context.tasks.spawn(self._keep_replicas())
-        self._context.tasks.spawn(self._keep_roster())
+        self._context.tasks.spawn(self._run())
 
-    async def _keep_replicas(self) -> None:
-        founded_version = 0
-        while True:
-            if (roster := self._roster.current) is not None:
-                if roster.version > founded_version:
-                    self._found_replicas(roster)
-                    founded_version = roster.version
-                for replica in self._host.replicas.values():
-                    if replica.manager is not None:
-                        self._steer(replica, roster.version)
-            await asyncio.sleep(_INTERVAL_S)
+    async def revise(self, change: Callable[[Roster], Roster]) -> Roster:
+        """Commits `change` of the newest roster, if it changes anything, and returns the result."""
+        await self._adopt_stored()
+        for _ in range(_ATTEMPTS):
+            if (current := self._roster.current) is None:
+                raise Unavailable("This server has not joined its universe yet")
+            if (changed := change(current)) == current:
+                return current
+            if await self._publish(revised := replace(changed, version=current.version + 1)):
+                return revised
+            await self._adopt_stored()
+        raise Unavailable("The roster is changing too fast")
 
-    def _found_replicas(self, roster: Roster) -> None:
-        for group in roster.groups:
-            if any(member.server == self._context.rpc.me for member in group.founders):
-                self._host.found(group.id, Membership(group.founders))
-
-    def _steer(self, replica: Replica, plan: int) -> None:
-        leader, group = replica.paxos.leader, self._roster.groups.get(replica.group)
-        current = replica.paxos.log.membership
-        if group is None or current.members == group.replicas:
-            return
-        if leader is not None and leader.may_change_membership:
-            me = self._context.rpc.me
-            if step := next_membership(current, group.replicas, plan, me, leader.is_caught_up):
-                members = (m.server + (" (joining)" if m.joining else "") for m in step.members)
-                log.info("group %d: members are now %s", group.id, ", ".join(members))
-                leader.change_membership(step)
-                replica.wake()
-
-    async def _keep_roster(self) -> None:
-        read_in: object = None
+    async def _run(self) -> None:
+        planned_from: object = None
         while True:
             await asyncio.sleep(_INTERVAL_S)
-            root = self._host.replicas.get(ROOT_GROUP)
-            if root is None or root.manager is None or self._roster.current is None:
+            if (roster := self._roster.current) is None:
                 continue
+            root = self._host.replicas.get(ROOT_GROUP)
+            live = [card.server for card in self._peers.live()]
+            lost = self._peers.lost(roster, roster.policy.server_lost_s * SECOND_NS)
+            manager, settled = root and root.manager, self._peers.all_settled()
+            is_zonemaster = zonemaster_of(self._card.zone, live) == self._card.id
+            facts = (roster.version, live, lost, manager, is_zonemaster and settled)
+            if facts == planned_from or not (manager or is_zonemaster):
+                continue
+
+            def plan(current: Roster) -> Roster:
+                return self._plan(current, bool(manager), is_zonemaster)  # noqa: B023
+
             with contextlib.suppress(Unavailable):
-                # The last leader may have committed a roster and told nobody.
-                if (manager := root.manager) is not read_in:
-                    await self._adopt_stored()
-                read_in = None
-                live = [card.server for card in self._peers.live()]
-                planned = next_roster(self._roster.current, live)
-                if planned is None or await self._publish(planned):
-                    read_in = manager
+                # A new root leader looks in any case: the last may have committed and told nobody.
+                if manager or plan(roster) != roster:
+                    await self.revise(plan)
+                planned_from = facts
+
+    def _plan(self, roster: Roster, leads_root: bool, is_zonemaster: bool) -> Roster:
+        live = [card.server for card in self._peers.live()]
+        lost = self._peers.lost(roster, roster.policy.server_lost_s * SECOND_NS)
+        if is_zonemaster:
+            ids, settled = {server.id for server in live}, self._peers.all_settled()
+            roster = reassign(roster, self._card.zone, ids, lost, settled)
+        return next_roster(roster, live, lost) if leads_root else roster
 
     async def _publish(self, roster: Roster) -> bool:
         context, (start, end) = self._context, _ROSTERS
         key = start + roster.version.to_bytes(8)
         writes: list[Write] = [
             Check(key, end, Expect.ABSENT),
-            Delete(start, key),
+            Delete(start + (roster.version - 1).to_bytes(8), key),
             Put(key, msgspec.msgpack.encode({0: roster})),
         ]
         now_ns = context.truetime.now().latest
@@ -105,16 +107,17 @@ class Keeper:
         if (await context.leaders.call(COMMIT, request)).verdict is not Verdict.COMMITTED:
             return False
         await self._roster.adopt(roster)
-        log.info(
-            "the universe has %d servers and %d groups", len(roster.servers), len(roster.groups)
-        )
+        counts = len(roster.servers), len(roster.groups)
+        log.info("roster %d has %d servers and %d groups", roster.version, *counts)
         return True
 
     async def _adopt_stored(self) -> None:
-        now_ns, spans = self._context.truetime.now().latest, [_ROSTERS]
-        while spans:
-            read = SnapshotRead(ROOT_GROUP, None, spans, 1_000, now_ns)
+        start, end = _ROSTERS
+        now_ns = self._context.truetime.now().latest
+        key: bytes | None = start + (self._roster.version + 1).to_bytes(8)
+        while key is not None:
+            read = SnapshotRead(ROOT_GROUP, None, [(key, end)], 1_000, now_ns)
             page = await self._context.leaders.call(SNAPSHOT_READ, read)
             for _, cells in page.rows:
                 await self._roster.adopt(msgspec.msgpack.decode(cells, type=dict[int, Roster])[0])
-            spans = [] if page.resume_key is None else [(page.resume_key, _ROSTERS[1])]
+            key = page.resume_key

@@ -1,5 +1,6 @@
 """Which group holds which of a database's keys."""
 
+import itertools
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from typing import Self
@@ -50,5 +51,6 @@ class LocationMap(msgspec.Struct, frozen=True):
             if not start <= bound < end
         }
         bounds |= {start: group, end: self.group_of(end)}
-        starts = tuple(sorted(bounds))
-        return type(self)(starts, tuple(bounds[bound] for bound in starts))
+        runs = itertools.groupby(sorted(bounds.items()), key=lambda bound: bound[1])
+        starts, groups = zip(*(next(run) for _, run in runs), strict=True)
+        return type(self)(starts, groups)

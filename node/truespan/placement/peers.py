@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 import msgspec
 
 from truespan.errors import Unavailable
+from truespan.paxos.membership import ReplicaType
 from truespan.placement.planner import first_roster
 from truespan.placement.roster import Roster, RosterCopy, Server
 from truespan.runtime.clock import MILLISECOND_NS
@@ -24,6 +25,7 @@ _BEAT_S = 0.1
 _BEATS_PER_HEARTBEAT = 4
 _BEATS_PER_GREETING = 20
 _LIVE_NS = 1_500 * MILLISECOND_NS
+_STEADY_NS = 3_000 * MILLISECOND_NS
 
 
 class Card(msgspec.Struct, frozen=True):
@@ -37,16 +39,19 @@ class Card(msgspec.Struct, frozen=True):
     endpoint: str
     http: str
     pid: int
+    type: ReplicaType = ReplicaType.READ_WRITE
 
     @property
     def server(self) -> Server:
-        return Server(self.id, self.name, self.zone)
+        return Server(self.id, self.name, self.zone, self.type)
 
 
 class _Hello(msgspec.Struct, array_like=True, frozen=True):
     card: Card
     universe_id: bytes | None
     roster_version: int
+    settled_version: int
+    can_lead: bool
 
 
 class _Welcome(msgspec.Struct, array_like=True, frozen=True):
@@ -57,6 +62,7 @@ class _Welcome(msgspec.Struct, array_like=True, frozen=True):
 
 _GREET = Method("peers.greet", _Hello, _Welcome)
 _HEARTBEAT = Notice("peers.heartbeat", _Hello)
+_FAREWELL = Notice("peers.farewell", type(None))
 
 
 class Peers:
@@ -67,7 +73,14 @@ class Peers:
         card: Card,
         roster: RosterCopy,
         seeds: Callable[[], Sequence[str]],
+        can_lead: Callable[[], bool],
     ) -> None:
+        self.settled_version = 0
+        """The roster that every group led here has reached."""
+        self._can_lead = can_lead
+        self._latest: dict[ServerId, _Hello] = {}
+        self._steady_since_ns: dict[ServerId, int] = {}
+        self._missed_since_ns: dict[ServerId, int] = {}
         self.cards = {card.id: card}
         self._runtime = runtime
         self._rpc = rpc
@@ -84,10 +97,14 @@ class Peers:
     def start(self) -> None:
         self._rpc.serve(_GREET, self._welcome)
         self._rpc.on(_HEARTBEAT, lambda _sender, hello: self._hear(hello))
+        self._rpc.on(_FAREWELL, self._part_with)
         self._tasks.spawn(self._run())
 
     def stop(self) -> None:
         self._tasks.cancel()
+        for card in self.live():
+            if card.id != self._card.id:
+                self._rpc.notify(card.id, _FAREWELL, None)
 
     def is_live(self, server: ServerId) -> bool:
         if (heard_ns := self._heard_ns.get(server)) is None:
@@ -96,6 +113,27 @@ class Peers:
 
     def live(self) -> list[Card]:
         return [card for card in self.cards.values() if self.is_live(card.id)]
+
+    def is_steady(self, server: ServerId) -> bool:
+        """Whether it has been up, and able to lead, for long enough to be given a group."""
+        since_ns = self._steady_since_ns.get(server)
+        long_enough = since_ns is not None and self._runtime.clock.raw_ns() - since_ns > _STEADY_NS
+        return long_enough and self.is_live(server)
+
+    def lost(self, roster: Roster, silent_ns: int) -> list[ServerId]:
+        """Silence counts only while most servers are heard, or this may be the lost one."""
+        now_ns = self._runtime.clock.raw_ns()
+        missed = [server.id for server in roster.servers if not self.is_live(server.id)]
+        if 2 * len(missed) > len(roster.servers):
+            missed = []
+        self._missed_since_ns = {id: self._missed_since_ns.get(id, now_ns) for id in missed}
+        return [
+            id for id, since_ns in self._missed_since_ns.items() if now_ns - since_ns > silent_ns
+        ]
+
+    def all_settled(self) -> bool:
+        others = [hello.settled_version for id, hello in self._latest.items() if self.is_live(id)]
+        return min([self.settled_version, *others]) >= self._roster.version
 
     def suspect(self, server: ServerId) -> None:
         """Counts it as down until it is next heard."""
@@ -111,7 +149,7 @@ class Peers:
                 for address in self._seeds():
                     self._greet(address)
             if beat % _BEATS_PER_HEARTBEAT == 0:
-                self._send_heartbeats()
+                self.send_heartbeats()
             if self._roster.current is None:
                 await self._found_if_first()
             await asyncio.sleep(_BEAT_S)
@@ -122,12 +160,14 @@ class Peers:
         if self.silent_seeds() or not self._seeds():
             return
         founders = list({self._unfounded[address].server: None for address in self._seeds()})
+        if all(server.type is not ReplicaType.READ_WRITE for server in founders):
+            return
         # Any other server being greeted is one that spoke of a universe.
         if founders[0].id == self._card.id and self._greeting <= set(self._seeds()):
             log.info("founding a universe of %s", ", ".join(server.name for server in founders))
             await self._roster.adopt(first_roster(self._runtime.random.randbytes(16), founders))
 
-    def _send_heartbeats(self) -> None:
+    def send_heartbeats(self) -> None:
         hello, roster = self._hello(), self._roster.current
         enrolled = {server.id for server in roster.servers} if roster else set()
         for server in list(self.cards):
@@ -136,7 +176,8 @@ class Peers:
 
     def _hello(self) -> _Hello:
         roster = self._roster.current
-        return _Hello(self._card, roster.universe_id if roster else None, self._roster.version)
+        universe_id, version = roster.universe_id if roster else None, self._roster.version
+        return _Hello(self._card, universe_id, version, self.settled_version, self._can_lead())
 
     def _greet(self, address: str) -> None:
         if address not in self._greeting:
@@ -175,10 +216,19 @@ class Peers:
             return False
         if card.id != self._card.id:
             self._note(card)
-            self._heard_ns[card.id] = self._runtime.clock.raw_ns()
+            now_ns = self._runtime.clock.raw_ns()
+            if not (hello.can_lead and self.is_live(card.id)):
+                self._steady_since_ns.pop(card.id, None)
+            else:
+                self._steady_since_ns.setdefault(card.id, now_ns)
+            self._heard_ns[card.id], self._latest[card.id] = now_ns, hello
             if hello.roster_version > self._roster.version:
                 self._greet(card.peer)
         return True
+
+    def _part_with(self, server: ServerId, _message: None) -> None:
+        self.suspect(server)
+        self._rpc.give_up_on(server)
 
     def _note(self, card: Card) -> None:
         self.cards[card.id] = card

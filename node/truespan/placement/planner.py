@@ -1,83 +1,134 @@
-"""Pure decisions: what the roster should be, and a group's next step toward it."""
+"""The universe's next roster: who is in it, which zones each group is in, and who should lead."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 from msgspec.structs import replace
 
-from truespan.paxos.membership import Member, Membership
-from truespan.placement.roster import ROOT_GROUP, Group, Roster, Server
+from truespan.paxos.membership import Member, ReplicaType
+from truespan.placement.roster import Group, Roster, Server
+from truespan.placement.wanted import EVERYWHERE, usable_placements
 from truespan.runtime.rpc import ServerId
-
-GROUPS_PER_SERVER = 3
+from truespan.spec.policy import Placement
+from truespan.tablet.system_keys import ROOT_GROUP
 
 
 def first_roster(universe_id: bytes, founders: Sequence[Server]) -> Roster:
-    members = tuple(Member(server.id) for server in founders)
+    members = tuple(Member(server.id, server.type) for server in founders)
     root = Group(ROOT_GROUP, members, members)
-    roster = Roster(universe_id, 0, tuple(founders), (root,))
-    return next_roster(roster, founders) or roster
+    return next_roster(Roster(universe_id, 1, tuple(founders), (root,)), founders)
 
 
-def next_roster(roster: Roster, live: Sequence[Server]) -> Roster | None:
-    """Takes in new servers, and gives every group a replica in every zone."""
+def next_roster(roster: Roster, live: Sequence[Server], lost: Collection[ServerId] = ()) -> Roster:
+    """A roster that already follows its policy comes back as it is."""
+    roster = _enrol(roster, live, lost)
+    usable, _ = usable_placements(roster)
+    chooser = _Chooser(roster, {server.id for server in live})
+    groups = [
+        replace(group, replicas=replicas)
+        if group.placement in usable
+        and (replicas := chooser.replicas(usable[group.placement], group.replicas))
+        else group
+        for group in roster.groups
+    ]
+    counts = Counter(group.placement for group in groups if group.id != ROOT_GROUP)
+    for name, placement in usable.items():
+        fewest = min(len(chooser.staying[zone]) for zone in placement.zones)
+        wanted = roster.policy.groups_per_server * fewest if name == EVERYWHERE else 1
+        for _ in range(wanted - counts[name]):
+            if group := chooser.new_group(groups[-1].id + 1, placement):
+                groups.append(group)
+    return replace(roster, groups=_with_leaders(groups, roster, usable))
+
+
+def with_new_group(roster: Roster, placement: str, live: Sequence[Server]) -> Roster:
+    """Unchanged if one of the placement's zones has no live server."""
+    usable, _ = usable_placements(roster)
+    chooser = _Chooser(roster, {server.id for server in live})
+    if placement not in usable:
+        return roster
+    group = chooser.new_group(roster.groups[-1].id + 1, usable[placement])
+    groups = [*roster.groups, *([group] if group else [])]
+    return replace(roster, groups=_with_leaders(groups, roster, usable))
+
+
+def _enrol(roster: Roster, live: Sequence[Server], lost: Collection[ServerId]) -> Roster:
     servers = {server.name: server for server in roster.servers}
     live_ids = {server.id for server in live}
+    heirs: dict[ServerId, Server] = {}
     for server in live:
+        old = servers.setdefault(server.name, server)
         # A new disk under an old name takes its predecessor's place, once that has gone quiet.
-        if server.name not in servers or servers[server.name].id not in live_ids:
-            servers[server.name] = server
-    zones: dict[str, list[ServerId]] = {}
-    for server in servers.values():
-        zones.setdefault(server.zone, []).append(server.id)
-    zone_of = {server.id: server.zone for server in servers.values()}
-    load = Counter(member.server for group in roster.groups for member in group.replicas)
+        if old.id not in live_ids:
+            servers[server.name] = heirs[old.id] = replace(server, draining=old.draining)
 
-    def completed(replicas: Iterable[Member]) -> tuple[Member, ...]:
-        members = [member for member in replicas if member.server in zone_of]
-        for zone, candidates in zones.items():
-            if all(zone_of[member.server] != zone for member in members):
-                chosen = min(candidates, key=lambda server: (server not in live_ids, load[server]))
-                load[chosen] += 1
-                members.append(Member(chosen))
-        return tuple(members)
+    def inherit(member: Member) -> Member:
+        heir = heirs.get(member.server)
+        return Member(heir.id, heir.type) if heir else member
 
-    groups = [replace(group, replicas=completed(group.replicas)) for group in roster.groups]
-    # A group needs a majority of its founders to be born, so they must all be there.
-    if all(live_ids.intersection(candidates) for candidates in zones.values()):
-        while len(groups) <= GROUPS_PER_SERVER * min(map(len, zones.values())):
-            members = completed(())
-            # The first member campaigns first, so rotating them spreads the leaders.
-            turn = len(groups) % len(members)
-            members = members[turn:] + members[:turn]
-            groups.append(Group(groups[-1].id + 1, members, members))
-    planned = replace(roster, servers=tuple(servers.values()), groups=tuple(groups))
-    return None if planned == roster else replace(planned, version=roster.version + 1)
+    groups = roster.groups
+    if heirs:
+        groups = tuple(replace(g, replicas=tuple(map(inherit, g.replicas))) for g in groups)
+    in_use = {member.server for group in groups for member in group.replicas}
+    departed = {s.id for s in servers.values() if roster.is_leaving(s) and s.id in lost} - in_use
+    kept = tuple(server for server in servers.values() if server.id not in departed)
+    return replace(roster, servers=kept, groups=groups)
 
 
-def next_membership(
-    current: Membership,
-    wanted: Sequence[Member],
-    plan: int,
-    leader: ServerId,
-    is_caught_up: Callable[[ServerId], bool],
-) -> Membership | None:
-    """New members join, catch up and get their votes before any old voter is let go."""
-    if plan < current.plan:
-        return None
-    members = {member.server: member for member in current.members}
-    targets = {member.server: member for member in wanted}
-    unwanted = [m for m in current.members if m.server not in targets and m.server != leader]
-    if missing := [target for target in wanted if target.server not in members]:
-        members[missing[0].server] = replace(missing[0], joining=True)
-    elif strays := [member for member in unwanted if not member.votes]:
-        del members[strays[0].server]
-    elif joining := [server for server in targets if members[server].joining]:
-        if (ready := next(filter(is_caught_up, joining), None)) is None:
-            return None
-        members[ready] = targets[ready]
-    elif unwanted:
-        del members[unwanted[0].server]
-    else:
-        return None
-    return Membership(tuple(members.values()), plan)
+class _Chooser:
+    def __init__(self, roster: Roster, live: set[ServerId]) -> None:
+        self.staying: dict[str, list[Server]] = {}
+        for server in roster.servers:
+            if not roster.is_leaving(server):
+                self.staying.setdefault(server.zone, []).append(server)
+        self._live = live
+        self._zone_of = {server.id: server.zone for server in roster.servers}
+        self._load = Counter(member.server for group in roster.groups for member in group.replicas)
+
+    def replicas(self, placement: Placement, current: Sequence[Member]) -> tuple[Member, ...]:
+        """One in each of the placement's zones, or none at all if a zone cannot take one now."""
+        by_zone = {self._zone_of[member.server]: member for member in current}
+        members = [member for zone, member in by_zone.items() if zone in placement.zones]
+        chosen = []
+        for zone in placement.zones:
+            if zone not in by_zone:
+                if not (able := [each for each in self.staying[zone] if each.id in self._live]):
+                    return ()
+                chosen.append(min(able, key=lambda server: self._load[server.id]))
+        self._load.update(server.id for server in chosen)
+        return (*members, *(Member(server.id, server.type) for server in chosen))
+
+    def new_group(self, id: int, placement: Placement) -> Group | None:
+        members = self.replicas(placement, ())
+        return Group(id, (), members, placement.name) if members else None
+
+
+def _with_leaders(
+    groups: Sequence[Group], roster: Roster, usable: dict[str, Placement]
+) -> tuple[Group, ...]:
+    """It ignores who is up, so that a restart changes no plan."""
+    zone_of = {server.id: server.zone for server in roster.servers}
+    choices: dict[int, list[ServerId]] = {}
+    for group in groups:
+        zone = usable[group.placement].leader_zone if group.placement in usable else None
+        able = [m.server for m in group.replicas if m.type is ReplicaType.READ_WRITE]
+        choices[group.id] = [server for server in able if zone_of[server] == zone] or able
+    leaders = {g.id: g.leader for g in groups if g.leader and g.leader in choices[g.id]}
+    load = Counter(leaders.values())
+    improved = True
+    while improved:
+        improved = False
+        for id, servers in choices.items():
+            current, best = leaders.get(id), min(servers, key=load.__getitem__, default=None)
+            if best and (current is None or load[current] > load[best] + 1):
+                load.subtract([current] if current else [])
+                leaders[id], improved = best, True
+                load[best] += 1
+
+    def led(group: Group) -> Group:
+        leader = leaders.get(group.id)
+        # The first founder campaigns first.
+        founders = group.founders or tuple(sorted(group.replicas, key=lambda m: m.server != leader))
+        return replace(group, founders=founders, leader=leader)
+
+    return tuple(map(led, groups))

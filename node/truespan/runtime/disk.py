@@ -38,3 +38,6 @@ class Disk(Protocol):
 
     async def sync(self) -> None:
         """Makes every batch written before this call durable."""
+
+    async def compact(self, start: bytes, end: bytes) -> None:
+        """Rewrites `[start, end)`, so that what was deleted there is gone from the files."""

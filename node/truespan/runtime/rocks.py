@@ -8,7 +8,9 @@ from typing import cast
 
 from rocksdict import (
     BlockBasedOptions,
+    BottommostLevelCompaction,
     Cache,
+    CompactOptions,
     DBCompressionType,
     DBRecoveryMode,
     Options,
@@ -57,6 +59,7 @@ class RocksDisk:
         options.set_wal_recovery_mode(DBRecoveryMode.tolerate_corrupted_tail_records())
         self._db = Rdict(str(folder), options)
         self._syncer = ThreadPoolExecutor(1, thread_name_prefix="fsync")
+        self._compactor = ThreadPoolExecutor(1, thread_name_prefix="compact")
 
     def get(self, key: bytes) -> bytes | None:
         return cast(bytes | None, self._db.get(key))
@@ -78,8 +81,18 @@ class RocksDisk:
         # Unlike a synced write, flush_wal releases the GIL for the fsync.
         await asyncio.get_running_loop().run_in_executor(self._syncer, self._db.flush_wal, True)
 
+    async def compact(self, start: bytes, end: bytes) -> None:
+        await asyncio.get_running_loop().run_in_executor(self._compactor, self._compact, start, end)
+
+    def _compact(self, start: bytes, end: bytes) -> None:
+        options = CompactOptions()
+        options.set_bottommost_level_compaction(BottommostLevelCompaction.force_optimized())
+        self._db.flush()  # Which also retires the write-ahead log.
+        self._db.compact_range(start, end, options)
+
     def close(self) -> None:
         self._syncer.shutdown()
+        self._compactor.shutdown()
         self._db.close()
 
 

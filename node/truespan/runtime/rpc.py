@@ -142,6 +142,12 @@ class Rpc:
         """Calls whichever server is at `address`. Only introductions are made this way."""
         return await self._call(_ANYONE, address, method, request)
 
+    def give_up_on(self, server: ServerId) -> None:
+        """Fails the calls that are waiting for it, with no wait for their probes."""
+        for pending in self._outgoing.values():
+            if pending.server == server and not pending.answer.done():
+                pending.answer.set_result(None)
+
     async def _call(
         self, server: ServerId, address: str, method: Method[Request, Reply], request: Request
     ) -> Reply:

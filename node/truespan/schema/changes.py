@@ -27,7 +27,7 @@ from truespan.schema.reads import KeyRange, KeySet, closing
 from truespan.schema.types import Value
 from truespan.storage import spans
 from truespan.storage.spans import Span
-from truespan.tablet.writes import Check, Delete, Expect, ExpectationFailed, Patch, Put, Write
+from truespan.tablet.writes import Check, Delete, Expect, ExpectationFailed, Patch, Put, RowWrite
 from truespan.transaction.read_write import ReadWriteTransaction
 
 _ROWS_PER_TURN = 256
@@ -78,7 +78,7 @@ class Changes:
     def __init__(self, transaction: ReadWriteTransaction, schema: Schema) -> None:
         self._transaction = transaction
         self._schema = schema
-        self._held: list[tuple[Write, _Violation | None]] = []
+        self._held: list[tuple[RowWrite, _Violation | None]] = []
         self._violations: dict[int, _Violation] = {}
         self._checked_parents: set[bytes] = set()
         self._rows = self._mutations = self._bytes = 0
@@ -252,7 +252,7 @@ class Changes:
             return [key async for page in pages for key, _ in page]
 
 
-def _span_of(write: Write) -> Span:
+def _span_of(write: RowWrite) -> Span:
     return spans.point(write.key) if isinstance(write, Put | Patch) else (write.start, write.end)
 
 

@@ -10,18 +10,19 @@ Key columns are stored only in the key. A cell that is missing is NULL.
 
 import functools
 import itertools
+import struct
 from collections.abc import Callable, Iterable, Sequence
 
 import msgspec
 
 from truespan.errors import InvalidArgument
+from truespan.placement.database import Database
 from truespan.schema.codecs import Convert, cell_codec, key_codec
 from truespan.schema.model import Column, Schema, Table
 from truespan.schema.types import COMMIT_TIMESTAMP, Value
 from truespan.storage import keys, spans
 from truespan.storage.spans import Span
 from truespan.tablet.writes import Row
-from truespan.transaction.database import Database
 from truespan.transaction.read_write import PENDING_TIMESTAMP
 
 Key = Sequence[Value]
@@ -71,6 +72,16 @@ class Layout:
                     return None
                 offset += len(tag)
         return key if offset == len(encoded) else None
+
+    def own_part(self, encoded: bytes) -> bytes | None:
+        """Of a root table: the key of its row that another is, or is interleaved under."""
+        offset = len(self._tags[0])
+        try:
+            for _, decode, _ in self._parts:
+                _, offset = decode(encoded, offset)
+        except (IndexError, ValueError, struct.error):
+            return None  # The start of a range that was read, which need not be a whole key.
+        return encoded[:offset] if offset <= len(encoded) else None
 
     def span(self, key: Key) -> Span:
         """The rows whose keys start with `key`. A whole key gives one row, without its children."""

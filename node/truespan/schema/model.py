@@ -62,6 +62,8 @@ class Schema(_Stored, frozen=True):
     tables: tuple[Table, ...] = ()
     """In the order of their creation, so a parent comes before its children."""
     next_table_id: int = 1
+    retention_s: int = 3_600
+    """How far back the database can be read."""
 
     @staticmethod
     def empty() -> "Schema":

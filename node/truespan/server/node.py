@@ -1,13 +1,18 @@
 """A spanserver from the gateway down, wired to any runtime: the real one or the simulation's."""
 
 import asyncio
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
+from truespan.paxos.membership import Membership, ReplicaType
+from truespan.placement.database import Schemas
+from truespan.placement.driver import Driver
 from truespan.placement.keeper import Keeper
 from truespan.placement.peers import Card, Peers
 from truespan.placement.proxy import LocationProxy
-from truespan.placement.roster import ROOT_GROUP, RosterCopy
+from truespan.placement.roster import RosterCopy
+from truespan.placement.steward import Steward
 from truespan.runtime.environment import Runtime
 from truespan.runtime.rpc import Rpc
 from truespan.runtime.tasks import Tasks
@@ -15,6 +20,7 @@ from truespan.server.status import REPORT, ReplicaReport, Report, gather_status
 from truespan.tablet.context import Context, LogRetention
 from truespan.tablet.host import TabletHost
 from truespan.tablet.metrics import TabletMetrics
+from truespan.tablet.system_keys import ROOT_GROUP
 from truespan.transaction.gateway import Gateway
 from truespan.truetime.interval import TimeUnavailable, TrueTime
 from truespan.truetime.server import TimeStatus, TimeView
@@ -38,26 +44,33 @@ class Node:
         seeds: Callable[[], Sequence[str]],
         truetime: TrueTime,
         time_server: TimeService,
+        schemas: Schemas,
         log_retention: LogRetention | None = None,
     ) -> None:
         self.rpc = Rpc(card.id, runtime.network, runtime.random)
         self.roster = RosterCopy(runtime.disk)
-        self.peers = Peers(runtime, self.rpc, card, self.roster, seeds)
+        self.peers = Peers(runtime, self.rpc, card, self.roster, seeds, self._can_lead)
+        self._is_stopping = False
         self._truetime = truetime
         self._time_server = time_server
         self._tasks = Tasks()
+        proxy = LocationProxy(runtime.clock, self.rpc, self.peers, self.roster)
         context = Context(
             runtime,
             truetime,
             self.rpc,
-            LocationProxy(runtime.clock, self.rpc, self.peers, self.roster),
+            proxy,
             TabletMetrics(runtime.metrics),
             self._tasks,
             log_retention or LogRetention(),
+            card.type is ReplicaType.WITNESS,
         )
         self.tablets = TabletHost(context)
-        self.gateway = Gateway(context, self.peers, self.roster)
-        self._keeper = Keeper(context, self.tablets, self.peers, self.roster)
+        known = self.peers, self.roster
+        self._keeper = keeper = Keeper(context, card, self.tablets, *known)
+        self._steward = Steward(context, self.tablets, *known)
+        self.gateway = Gateway(context, proxy, *known, keeper, schemas)
+        self.driver = Driver(context, self.tablets, *known, keeper, self.gateway.catalog, schemas)
 
     def start(self) -> None:
         self.rpc.serve(REPORT, self._report)
@@ -65,15 +78,20 @@ class Node:
         self.tablets.start()
         self.peers.start()
         self._keeper.start()
+        self._steward.start()
+        self.driver.start()
         self._tasks.spawn(self._configure_time())
 
     async def stop(self) -> None:
         """Hands over what it leads, if it can within a second. Nothing depends on that."""
+        self._is_stopping = True
+        self.peers.send_heartbeats()
         await self._hand_over()
         self.rpc.stop()
         self.peers.stop()
         self.tablets.stop()
         self._tasks.cancel()
+        await asyncio.sleep(_HANDOVER_POLL_S)  # For the farewells to leave.
 
     @property
     def universe_id(self) -> bytes | None:
@@ -93,6 +111,9 @@ class Node:
     async def status(self) -> dict[str, Any]:
         return await gather_status(self.rpc, self.peers, self.roster.current, self.not_ready())
 
+    def _can_lead(self) -> bool:
+        return not self._is_stopping and self.not_ready() is None
+
     async def _report(self, _request: None) -> Report:
         now, replicas = self.tablets.now(), []
         for group, replica in self.tablets.replicas.items():
@@ -100,7 +121,7 @@ class Node:
             leads = bool(tenure and tenure.successor is None and tenure.leader.holds_lease(now))
             replicas.append(ReplicaReport(group, leads, log.applied.index, log.membership))
         time = self._time_server.status()
-        return Report(time.primary, time.epoch, replicas)
+        return Report(time.primary, time.epoch, replicas, self.driver.progress())
 
     async def _configure_time(self) -> None:
         while True:
@@ -109,11 +130,13 @@ class Node:
                 self._time_server.configure(
                     TimeView(
                         roster.universe_id,
-                        tuple(member.server for member in self.roster.groups[ROOT_GROUP].founders),
+                        Membership(self.roster.groups[ROOT_GROUP].founders).voters,
                         (root and root.store.state.membership.voters) or None,
                         {server: card.time for server, card in self.peers.cards.items()},
                     )
                 )
+            with contextlib.suppress(TimeUnavailable):
+                self.gateway.present_ns()  # So that it has a recent reading to guess from.
             await asyncio.sleep(_CONFIGURE_TIME_S)
 
     async def _hand_over(self) -> None:

@@ -20,6 +20,7 @@ from truespan.runtime.mapping import MappedFileReader
 from truespan.runtime.rocks import RocksDisk
 from truespan.runtime.rpc import ServerId
 from truespan.runtime.tcp import TcpNetwork
+from truespan.schema.directories import Directories
 from truespan.server.addresses import Addresses, binding, join_address, reserve_port
 from truespan.server.monitoring import Monitoring
 from truespan.server.node import Node
@@ -63,6 +64,7 @@ class Spanserver:
                 lambda: [seed.peer for seed in process.settings.current.seeds],
                 truetime,
                 time_server,
+                Directories(),
             )
             api = Api(node.gateway, node.rpc, process.metrics)
             clients = self._client_server(api, node)

@@ -2,15 +2,18 @@
 
 import asyncio
 import contextlib
+from collections import Counter
 from typing import Any
 
 import msgspec
 
 from truespan.errors import Unavailable
 from truespan.paxos.membership import Membership
+from truespan.placement.driver import Progress
 from truespan.placement.identity import name_of
 from truespan.placement.peers import Card, Peers
 from truespan.placement.roster import Group, Roster, Server
+from truespan.placement.zonemaster import zonemaster_of
 from truespan.runtime.rpc import Method, Rpc, ServerId
 
 _ANSWER_WITHIN_S = 1.0
@@ -27,6 +30,7 @@ class Report(msgspec.Struct, frozen=True):
     time_primary: ServerId | None
     time_epoch: int
     replicas: list[ReplicaReport]
+    placement: Progress | None
 
 
 REPORT = Method("server.report", type(None), Report)
@@ -45,7 +49,8 @@ async def gather_status(
     live = peers.live()
     await asyncio.gather(*(ask(card.id) for card in live))
     servers = {server.name: server for server in (roster.servers if roster else ())}
-    servers |= {card.name: card.server for card in live if card.id in reports}
+    enrolled = {server.id for server in servers.values()}
+    servers |= {c.name: c.server for c in live if c.id in reports and c.id not in enrolled}
     replicas: dict[int, dict[ServerId, ReplicaReport]] = {}
     for server, report in reports.items():
         for replica in report.replicas:
@@ -57,11 +62,16 @@ async def gather_status(
     else:
         reason = f"these groups have no leader: {', '.join(leaderless)}" if leaderless else ""
     newest = max(reports.values(), key=lambda r: (r.time_epoch, r.time_primary is not None))
+    held = Counter(replica["server"] for group in groups for replica in group["replicas"])
+    progress = next((each.placement for each in reports.values() if each.placement), None)
+    zones = sorted({server.zone for server in servers.values()})
+    masters = {zone: zonemaster_of(zone, [card.server for card in live]) for zone in zones}
     return {
         "ready": not reason,
         "reason": reason,
         "servers": [
-            _server(server, peers.cards.get(server.id), server.id in reports)
+            _server(server, peers.cards.get(server.id), reports.get(server.id))
+            | {"leaving": bool(roster and roster.is_leaving(server)), "groups": held[server.name]}
             for _, server in sorted(servers.items())
         ],
         "time": {
@@ -69,10 +79,25 @@ async def gather_status(
             "epoch": newest.time_epoch,
         },
         "groups": groups,
+        "zonemasters": {zone: master and name_of(master) for zone, master in masters.items()},
+        "placement": _placement(roster, progress, groups),
     }
 
 
-def _server(server: Server, card: Card | None, live: bool) -> dict[str, Any]:
+def _placement(
+    roster: Roster | None, progress: Progress | None, groups: list[dict[str, Any]]
+) -> dict[str, Any] | None:
+    if roster is None or progress is None:
+        return None
+    changing = sum(not group["settled"] for group in groups)
+    is_current = progress.roster_version >= roster.version
+    work = changing + progress.misplaced_ranges + progress.requests_pending
+    settled = is_current and not work and progress.moving is None
+    fields: dict[str, Any] = msgspec.to_builtins(progress)
+    return {"settled": settled, "groups_changing": changing} | fields
+
+
+def _server(server: Server, card: Card | None, report: Report | None) -> dict[str, Any]:
     return {
         "name": server.name,
         "zone": server.zone,
@@ -80,7 +105,8 @@ def _server(server: Server, card: Card | None, live: bool) -> dict[str, Any]:
         "endpoint": card and card.endpoint,
         "http": card and card.http,
         "pid": card and card.pid,
-        "live": live,
+        "live": report is not None,
+        "type": server.type.value,
     }
 
 
@@ -91,6 +117,8 @@ def _group(group: Group, reports: dict[ServerId, ReplicaReport]) -> dict[str, An
     return {
         "id": group.id,
         "leader": leader and name_of(leader),
+        "placement": group.placement or None,
+        "settled": leader is not None and set(members) == set(group.replicas),
         "replicas": [
             {
                 "server": name_of(member.server),

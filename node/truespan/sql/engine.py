@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from truespan.errors import InvalidArgument
+from truespan.placement.database import Database
 from truespan.schema.changes import Changes
 from truespan.schema.layout import layout_of
 from truespan.schema.model import Schema
@@ -18,7 +19,6 @@ from truespan.sql.parse.statements import parse_statement
 from truespan.sql.plan.planner import plan
 from truespan.sql.resolve.expressions import ExpressionResolver
 from truespan.sql.resolve.statements import StatementResolver
-from truespan.transaction.database import Database
 from truespan.transaction.read_write import ReadWriteTransaction
 from truespan.transaction.reader import Reader
 

@@ -22,6 +22,7 @@ _END_OF_KEY = b"\x00\x01"
 _PAST_ALL_VERSIONS = b"\xff" * (_VERSION.size + 1)
 _STEPS_BEFORE_SEEK = 4
 _KEYS_AT_A_TIME = 256
+_DELETES_BEFORE_RANGE = 32
 
 
 class VersionStore:
@@ -53,7 +54,7 @@ class VersionStore:
             pair = cursor.seek(self._stem(start) + newest_visible)
             while pair is not None and pair[0] < stop:
                 stem = pair[0][: -_VERSION.size]
-                key = stem[len(self._prefix) : -len(_END_OF_KEY)].replace(b"\x00\xff", b"\x00")
+                key = _key_of(stem[len(self._prefix) :])
                 if max_keys <= 0 or max_bytes <= 0:
                     return rows, key
                 max_keys -= 1
@@ -78,8 +79,46 @@ class VersionStore:
             yield from (key for key, _ in rows)
             yield from [None] * (1 if start is None else _KEYS_AT_A_TIME - len(rows))
 
+    def history(self, span: Span, after: bytes = b"") -> Iterator[Pair]:
+        """Every version in the span as it is now, each under a name that `describe` can read."""
+        start = max(self._stem(span[0]), self._prefix + after + b"\x00")
+        pairs = self._disk.scan(start, self._stem(span[1]))
+        return ((name[len(self._prefix) :], value) for name, value in pairs)
+
+    def restore(self, batch: Batch, versions: Sequence[Pair]) -> None:
+        """Takes in another store's `history`."""
+        for name, value in versions:
+            batch.put(self._prefix + name, value)
+
+    def purge(self, batch: Batch, span: Span) -> None:
+        batch.delete_range(self._stem(span[0]), self._stem(span[1]))
+
+    def collect(self, batch: Batch, key: bytes, horizon_ns: int) -> int:
+        """Drops what no read at or after the horizon can see, and returns about how many bytes."""
+        stem, cursor, size_bytes = self._stem(key), self._disk.cursor(), 0
+        pair = cursor.seek(stem + (LATEST - horizon_ns).to_bytes(8))
+        if pair is not None and pair[1] != DELETED and pair[0].startswith(stem):
+            pair = cursor.next()
+        for _ in range(_DELETES_BEFORE_RANGE):
+            if pair is None or not pair[0].startswith(stem):
+                return size_bytes
+            batch.delete(pair[0])
+            size_bytes += len(pair[0]) + len(pair[1])
+            last, pair = pair[0], cursor.next()
+        batch.delete_range(last, stem + _PAST_ALL_VERSIONS)
+        return size_bytes
+
     def _stem(self, key: bytes) -> bytes:
         return self._prefix + key.replace(b"\x00", b"\x00\xff") + _END_OF_KEY
+
+
+def describe(name: bytes) -> tuple[bytes, int]:
+    """The row's key and the timestamp of a version from `history`."""
+    return _key_of(name[: -_VERSION.size]), LATEST - _VERSION.unpack(name[-_VERSION.size :])[0]
+
+
+def _key_of(escaped: bytes) -> bytes:
+    return escaped[: -len(_END_OF_KEY)].replace(b"\x00\xff", b"\x00")
 
 
 def _next_row(cursor: Cursor, stem: bytes) -> Pair | None:

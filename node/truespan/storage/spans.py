@@ -40,3 +40,21 @@ def normalize(spans: Iterable[Span]) -> list[Span]:
 def from_key(spans: Iterable[Span], key: bytes) -> list[Span]:
     """What is left of `spans` at and after `key`."""
     return [(max(start, key), end) for start, end in spans if end > key]
+
+
+def intersect(spans: Iterable[Span], within: Span) -> list[Span]:
+    parts = ((max(start, within[0]), min(end, within[1])) for start, end in spans)
+    return [part for part in parts if part[0] < part[1]]
+
+
+def subtract(spans: Iterable[Span], taken: Iterable[Span]) -> list[Span]:
+    left, holes, place = [], normalize(taken), 0
+    for start, end in normalize(spans):
+        while place < len(holes) and holes[place][0] < end:
+            left.append((start, holes[place][0]))
+            start = max(start, holes[place][1])
+            if start > end:
+                break
+            place += 1
+        left.append((start, end))
+    return normalize(left)

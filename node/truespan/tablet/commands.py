@@ -2,13 +2,14 @@
 
 import msgspec
 
+from truespan.runtime.disk import Pair
 from truespan.runtime.packed import Packed
 from truespan.tablet.locks import Claim
 from truespan.tablet.protocol import Outcome, Transaction
-from truespan.tablet.writes import Delete, Patch, Put
+from truespan.tablet.writes import Charter, Delete, Patch, Put
 
-Change = Put | Patch | Delete
-"""A command's deletions come first, and it has at most one other change for each key."""
+Change = Put | Patch | Delete | Charter
+"""A command's deletions come first and its charter last. No key has two puts or patches."""
 
 
 class Commit(Packed, tag=0):
@@ -47,7 +48,24 @@ class Forget(Packed, tag=4):
     began_before_ns: int
 
 
-Command = Commit | Abort | Prepare | Finish | Forget
+class Import(Packed, tag=5):
+    """Versions from another group, which count only while the charter names their move."""
+
+    database: int
+    move: int
+    horizon_ns: int
+    versions: list[Pair]
+
+
+class Collect(Packed, tag=6):
+    """Bars reads of the database before the horizon, and drops what only they could see."""
+
+    database: int
+    horizon_ns: int
+    keys: list[bytes]
+
+
+Command = Commit | Abort | Prepare | Finish | Forget | Import | Collect
 
 encode_command = msgspec.msgpack.Encoder().encode
 decode_command = msgspec.msgpack.Decoder(Command).decode

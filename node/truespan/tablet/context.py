@@ -1,6 +1,7 @@
 """What all the replicas of one server share."""
 
-from dataclasses import dataclass
+import asyncio
+from dataclasses import dataclass, field
 
 from truespan.runtime.environment import Runtime
 from truespan.runtime.rpc import Rpc
@@ -27,3 +28,6 @@ class Context:
     metrics: TabletMetrics
     tasks: Tasks
     log_retention: LogRetention
+    is_witness: bool
+    chores: asyncio.Lock = field(default_factory=asyncio.Lock)
+    """Held for a sweep or a compaction, so that a server does one at a time."""

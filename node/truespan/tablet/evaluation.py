@@ -9,7 +9,16 @@ from truespan.storage.spans import Span, is_point, point
 from truespan.tablet.commands import Change
 from truespan.tablet.locks import Claim, Mode
 from truespan.tablet.overlay import Overlay
-from truespan.tablet.writes import Check, Delete, Expect, ExpectationFailed, Put, Write
+from truespan.tablet.writes import (
+    Charter,
+    Check,
+    Delete,
+    Expect,
+    ExpectationFailed,
+    Put,
+    Write,
+    charter_span,
+)
 
 
 def claims_for(writes: Sequence[Write], prepared: bool) -> Iterator[Claim]:
@@ -20,6 +29,8 @@ def claims_for(writes: Sequence[Write], prepared: bool) -> Iterator[Claim]:
     for write in writes:
         if isinstance(write, Check):
             yield Mode.READ, write.start, write.end
+        elif isinstance(write, Charter):
+            yield Mode.EXCLUSIVE, *charter_span(write.database)
         elif isinstance(write, Delete):
             yield Mode.EXCLUSIVE, write.start, write.end
         else:
@@ -35,14 +46,15 @@ async def evaluate(writes: Sequence[Write], versions: VersionStore) -> list[Chan
     """The writes' locks must be held. It may pause, so they must be checked again afterward."""
     overlay, pace = Overlay(), Pace()
     for index, write in enumerate(writes):
-        if not isinstance(write, Delete) and write.expect is not Expect.ANYTHING:
+        if not isinstance(write, Delete | Charter) and write.expect is not Expect.ANYTHING:
             span = (write.start, write.end) if isinstance(write, Check) else point(write.key)
             if await _any_row(span, overlay, versions, pace) != (write.expect is Expect.PRESENT):
                 raise ExpectationFailed(index)
         overlay.add(write)
         if pace.is_due():
             await asyncio.sleep(0)
-    return [*(Delete(*span) for span in overlay.deleted()), *overlay.rows.values()]
+    charters = [write for write in writes if isinstance(write, Charter)]
+    return [*(Delete(*span) for span in overlay.deleted()), *overlay.rows.values(), *charters]
 
 
 async def _any_row(span: Span, overlay: Overlay, versions: VersionStore, pace: Pace) -> bool:

@@ -31,7 +31,9 @@ class Holds:
         self.by_key: dict[bytes, Hold] = {}
         self.locks = LockTable(self._wound)
         self._context = context
-        self._tickets = (Ticket(ballot, number) for number in itertools.count())
+        self.after_write: Callable[[Hold], None] = lambda _hold: None
+        """Told of each transaction that may have written, as its locks go."""
+        self.tickets = (Ticket(ballot, number) for number in itertools.count())
         self._wound_prepared = wound_prepared
 
     def join(self, transaction: Transaction, ticket: Ticket | None) -> Hold:
@@ -43,7 +45,7 @@ class Holds:
                 "or to a change of leader"
             )
         if hold is None:
-            hold = self.by_key[transaction.key] = Hold(transaction, next(self._tickets))
+            hold = self.by_key[transaction.key] = Hold(transaction, next(self.tickets))
         elif hold.timestamp_ns is not None:
             raise Aborted("Transaction is already committing")
         hold.idle_ticks = 0
@@ -63,6 +65,8 @@ class Holds:
     def release(self, hold: Hold, error: TruespanError | None = None) -> None:
         if hold.released is None:
             del self.by_key[hold.transaction.key]
+            if hold.timestamp_ns is not None:
+                self.after_write(hold)
             self.locks.release(hold, error or Aborted("Transaction has ended"))
 
     def release_all(self) -> None:

@@ -5,22 +5,27 @@ out as one for each peer, and one fsync covers all their writes.
 """
 
 import asyncio
+import itertools
 from collections.abc import Awaitable, Callable, Iterable
 
 from truespan.paxos.machine import TICK_S
 from truespan.paxos.membership import Membership
-from truespan.paxos.messages import Accept, Message
+from truespan.paxos.messages import Accept, Message, Position
 from truespan.runtime.clock import SECOND_NS
 from truespan.runtime.rpc import Method, Notice, ServerId
 from truespan.runtime.tasks import report_fatal
 from truespan.storage.layout import stored_groups
-from truespan.tablet import protocol
+from truespan.tablet import protocol, transfers
 from truespan.tablet.context import Context
 from truespan.tablet.manager import TransactionManager
-from truespan.tablet.protocol import NotLeader, Reply, Request
+from truespan.tablet.protocol import GroupRequest, NotLeader, Page, Reply, Request, SnapshotRead
 from truespan.tablet.replica import Replica
+from truespan.tablet.replica_reads import read_at_replica
 from truespan.tablet.snapshots import Snapshots
+from truespan.tablet.trimmer import compact
 from truespan.truetime.interval import Interval, TimeUnavailable
+
+_TICKS_BETWEEN_CHORES = 10
 
 _Outbox = dict[ServerId, list[tuple[int, Message]]]
 
@@ -33,6 +38,7 @@ class TabletHost:
         self._context = context
         self._awake: dict[Replica, None] = {}
         self._after_sync: _Outbox = {}
+        self._erased: set[int] = set()
         self._needs_sync = False
         self._sync_wanted = asyncio.Event()
         self._snapshots = Snapshots(context, self.replicas, self._flush)
@@ -40,11 +46,17 @@ class TabletHost:
     def start(self) -> None:
         context = self._context
         for group in stored_groups(context.runtime.disk):
-            self._open(group)
+            if self._open(group).store.is_erased:
+                self._close(group)
         # What the last process wrote and never synced can be read, but is not yet durable.
         self._needs_sync = True
         context.rpc.on(_PAXOS, self._receive)
-        self._serve(protocol.SNAPSHOT_READ, lambda manager, read: manager.reads.snapshot(read))
+        context.rpc.serve(protocol.SNAPSHOT_READ, self._read)
+        context.rpc.serve(protocol.SAFE_TIME, self._safe_time)
+        self._serve(transfers.WATCH, lambda manager, request: manager.transfers.watch(request))
+        self._serve(transfers.CHANGES, lambda manager, request: manager.transfers.changes(request))
+        self._serve(transfers.EXPORT, lambda manager, request: manager.transfers.export(request))
+        self._serve(transfers.IMPORT, lambda manager, request: manager.transfers.take_in(request))
         self._serve(protocol.LOCKING_READ, lambda manager, read: manager.reads.locking(read))
         self._serve(protocol.PREPARE, TransactionManager.prepare)
         self._serve(protocol.COMMIT, TransactionManager.commit)
@@ -56,6 +68,7 @@ class TabletHost:
 
     def stop(self) -> None:
         for replica in self.replicas.values():
+            replica.trimmer.stop()
             if replica.manager is not None:
                 replica.manager.end()
         self.replicas.clear()
@@ -63,9 +76,27 @@ class TabletHost:
 
     def found(self, group: int, membership: Membership) -> None:
         """Does nothing if the replica has begun already."""
-        replica = self.replicas.get(group) or self._open(group)
-        replica.paxos.found(membership)
-        replica.wake()
+        if group not in self._erased:
+            replica = self.replicas.get(group) or self._open(group)
+            replica.paxos.found(membership)
+            replica.wake()
+
+    def retire(self, replica: Replica, removed_by: Position) -> bool:
+        """`removed_by` is a chosen entry, as of which this server is not a member.
+
+        Returns whether the replica was erased. A log past that entry means it has been taken back.
+        """
+        self._flush()
+        paxos = replica.paxos
+        if (
+            paxos.log.last > removed_by
+            or paxos.leader
+            or self._snapshots.is_receiving(replica.group)
+        ):
+            return False
+        replica.retire(removed_by.index)
+        self._close(replica.group)
+        return True
 
     def now(self) -> Interval | None:
         try:
@@ -78,17 +109,33 @@ class TabletHost:
         self._context.metrics.replicas.set(len(self.replicas))
         return self.replicas[group]
 
+    def _close(self, group: int) -> None:
+        self._erased.add(group)
+        self._awake.pop(self.replicas.pop(group), None)
+        self._context.metrics.replicas.set(len(self.replicas))
+        self._context.tasks.spawn(compact(self._context, group))
+
+    def _replica_for(self, request: GroupRequest) -> Replica:
+        if (replica := self.replicas.get(request.group)) is None:
+            raise NotLeader
+        replica.load.note(request)
+        return replica
+
+    def _read(self, request: SnapshotRead) -> Awaitable[Page]:
+        return read_at_replica(self._context, self._replica_for(request), request)
+
+    async def _safe_time(self, groups: list[int]) -> int:
+        replicas = map(self.replicas.get, groups)
+        return min((each.safe_time.now_ns() if each else 0 for each in replicas), default=0)
+
     def _serve(
         self,
         method: Method[Request, Reply],
         handler: Callable[[TransactionManager, Request], Awaitable[Reply]],
     ) -> None:
-        def route(request: Request) -> Awaitable[Reply]:
-            if (replica := self.replicas.get(request.group)) is None:
-                raise NotLeader
-            return handler(replica.leading(), request)
-
-        self._context.rpc.serve(method, route)
+        self._context.rpc.serve(
+            method, lambda request: handler(self._replica_for(request).leading(), request)
+        )
 
     def _receive(self, sender: ServerId, messages: Iterable[tuple[int, Message]]) -> None:
         now = self.now()
@@ -148,10 +195,11 @@ class TabletHost:
             self._send(outbox)
 
     async def _tick_forever(self) -> None:
-        while True:
+        for count in itertools.count():
             await asyncio.sleep(TICK_S)
             now = self.now()
-            for replica in self.replicas.values():
+            for group, replica in self.replicas.items():
                 replica.tick(now)
-                self._wake(replica)
+                if (count + group) % _TICKS_BETWEEN_CHORES == 0:
+                    replica.do_chores(now)
             self._snapshots.tick()

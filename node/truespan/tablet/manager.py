@@ -31,7 +31,9 @@ from truespan.tablet.protocol import (
 )
 from truespan.tablet.reads import Reads, check_guard, guard_spans
 from truespan.tablet.state import TabletState
+from truespan.tablet.sweeper import Sweeper
 from truespan.tablet.tenure import Tenure
+from truespan.tablet.transfers import Transfers
 from truespan.tablet.writes import ExpectationFailed
 
 _Work = dict[bytes, asyncio.Task[Outcome | None]]
@@ -47,6 +49,8 @@ class TransactionManager:
         self.holds = Holds(context, tenure.leader.ballot, lambda hold: self.janitor.resolve(hold))
         self.reads = Reads(context.leaders, tenure, state, self.holds)
         self.janitor: Janitor = Janitor(context, tenure, state, self.holds, self.finish)
+        self.transfers = Transfers(tenure, state, self.holds)
+        self.sweeper = Sweeper(context, tenure, state, self.transfers)
         # Work outlives the call that began it, and a repeated call waits for the same work.
         self._deciding: _Work = {}
         self._preparing: _Work = {}
@@ -54,6 +58,7 @@ class TransactionManager:
     def end(self) -> None:
         self.tenure.end()
         self.janitor.stop()
+        self.sweeper.stop()
         self.holds.release_all()
 
     async def commit(self, request: CommitRequest) -> Outcome:

@@ -22,6 +22,13 @@ class TabletMetrics:
         )
         self.snapshots = counter("truespan_snapshots_installed", "Snapshots taken from a leader.")
         self.wounds = counter("truespan_wounds", "Transactions aborted in favour of older ones.")
+        reads = Counter(
+            "truespan_snapshot_pages",
+            "Pages of lock-free reads that replicas here served.",
+            ["role"],
+            registry=registry,
+        )
+        self.leader_reads, self.follower_reads = reads.labels("leader"), reads.labels("follower")
         self.sync = histogram("truespan_log_sync_seconds", "Time of each fsync of the Paxos logs.")
         self.lock_wait = histogram("truespan_commit_lock_seconds", "A commit's time to get locks.")
         self.replication = histogram("truespan_commit_paxos_seconds", "A commit's time in Paxos.")

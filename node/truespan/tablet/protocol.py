@@ -6,6 +6,7 @@ from random import Random
 from typing import Protocol, Self, TypeVar
 
 from truespan.errors import Aborted, OutcomeUnknown, TruespanError, Unavailable
+from truespan.paxos.messages import Position
 from truespan.runtime.clock import SECOND_NS
 from truespan.runtime.packed import Packed
 from truespan.runtime.rpc import Method, Notice, ServerId
@@ -48,14 +49,16 @@ class Transaction(Packed):
 
 
 class Guard(Packed):
-    """A request is refused if the row at `key` holds a later epoch, in cell 0, than its sender's.
+    """A request is refused if the group's charter for the database has a later epoch.
 
-    The row is read under the same rules as the request's own keys, so a transaction that raises it
-    is ordered against every other.
+    The charter is read under the same rules as the request's own keys, so a transaction that
+    changes it is ordered against every other.
     """
 
-    key: bytes
+    database: int
     epoch: int
+    since: int = 0
+    """The epoch in which the group last took on keys. A replica before it lacks their past."""
 
 
 class Ticket(Packed):
@@ -115,6 +118,7 @@ class SnapshotRead(GroupRequest):
     spans: list[Span]
     max_rows: int
     timestamp_ns: int
+    any_replica: bool = False
 
 
 class LockingRead(GroupRequest):
@@ -129,6 +133,8 @@ class Page(Packed):
     rows: list[Row]
     resume_key: bytes | None
     ticket: Ticket | None = None
+    applied: Position | None = None
+    """In answer to a snapshot read of no rows: a replica that is this far can serve it."""
 
 
 class WriteRequest(GroupRequest):
@@ -178,6 +184,8 @@ COMMIT = Method("tablet.commit", CommitRequest, Outcome)
 FINISH = Method("tablet.finish", FinishRequest, type(None))
 RESOLVE = Method("tablet.resolve", ResolveRequest, Outcome)
 PUSH = Method("tablet.push", PushRequest, bool)
+SAFE_TIME = Method("tablet.safe_time", list[int], int)
+"""The least of a server's safe times for some groups."""
 
 IS_RUNNING = Method("gateway.is_running", bytes, bool)
 WOUNDED = Notice("gateway.wounded", bytes)

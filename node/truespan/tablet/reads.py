@@ -3,11 +3,10 @@
 import asyncio
 import contextlib
 
-import msgspec
-
+from truespan.errors import FailedPrecondition
 from truespan.runtime.clock import MILLISECOND_NS, SECOND_NS
 from truespan.storage.mvcc import LATEST
-from truespan.storage.spans import Span, point
+from truespan.storage.spans import Span
 from truespan.tablet.holds import Hold, Holds
 from truespan.tablet.locks import Mode
 from truespan.tablet.protocol import (
@@ -22,6 +21,7 @@ from truespan.tablet.protocol import (
 )
 from truespan.tablet.state import TabletState
 from truespan.tablet.tenure import Tenure
+from truespan.tablet.writes import Row, charter_span
 
 PAGE_ROWS = 2_000
 _PAGE_BYTES = 1 << 20
@@ -31,17 +31,26 @@ _PAGE_BYTES = 1 << 20
 _RESERVE_AHEAD_NS = 2 * MILLISECOND_NS
 _PUSH_AFTER_S = 0.05
 
-_decode_guard = msgspec.msgpack.Decoder(dict[int, int]).decode
-
 
 def guard_spans(guard: Guard | None) -> list[Span]:
-    return [] if guard is None else [point(guard.key)]
+    return [] if guard is None else [charter_span(guard.database)]
 
 
 def check_guard(state: TabletState, guard: Guard | None) -> None:
-    row = None if guard is None else state.versions.get(guard.key)
-    if guard is not None and row is not None and _decode_guard(row)[0] > guard.epoch:
-        raise StaleCatalog("Transaction was aborted: the database's schema has changed")
+    if guard and (charter := state.charters.get(guard.database)) and charter.epoch > guard.epoch:
+        raise StaleCatalog("Transaction was aborted: the database's schema or placement changed")
+
+
+def scan(
+    state: TabletState, request: LockingRead | SnapshotRead, timestamp_ns: int
+) -> tuple[list[Row], bytes | None]:
+    check_guard(state, request.guard)
+    if request.guard and timestamp_ns < state.earliest_ns.get(request.guard.database, 0):
+        raise FailedPrecondition(
+            "The read timestamp is older than the database's version retention period"
+        )
+    max_rows = min(request.max_rows, PAGE_ROWS)
+    return state.versions.scan(request.spans, timestamp_ns, max_rows, _PAGE_BYTES)
 
 
 class Reads:
@@ -57,7 +66,7 @@ class Reads:
         spans = request.spans + guard_spans(request.guard)
         await self._holds.locks.acquire(hold, [(Mode.READ, start, end) for start, end in spans])
         self._tenure.check()
-        return Page(*self._scan(request, LATEST), hold.ticket)
+        return Page(*scan(self._state, request, LATEST), hold.ticket)
 
     async def snapshot(self, request: SnapshotRead) -> Page:
         """Serves at its safe time, reckoned for these spans alone so that others cause no wait."""
@@ -70,7 +79,8 @@ class Reads:
         for writer in self._holds.unsettled_writers(spans, timestamp_ns):
             await self._until_settled(writer, timestamp_ns)
             self._tenure.check()
-        return Page(*self._scan(request, timestamp_ns))
+        applied = None if request.max_rows else self._state.applied
+        return Page(*scan(self._state, request, timestamp_ns), applied=applied)
 
     async def _until_settled(self, writer: Hold, timestamp_ns: int) -> None:
         """A prepared transaction may be waiting for a lock elsewhere, for as long as an hour.
@@ -85,10 +95,3 @@ class Reads:
                 request = PushRequest(writer.coordinator, writer.transaction, timestamp_ns)
                 if await self._leaders.call(PUSH, request):
                     return
-
-    def _scan(
-        self, request: LockingRead | SnapshotRead, timestamp_ns: int
-    ) -> tuple[list[tuple[bytes, bytes]], bytes | None]:
-        check_guard(self._state, request.guard)
-        max_rows = min(request.max_rows, PAGE_ROWS)
-        return self._state.versions.scan(request.spans, timestamp_ns, max_rows, _PAGE_BYTES)

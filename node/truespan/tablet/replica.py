@@ -7,14 +7,17 @@ from collections.abc import Callable, Iterator
 
 from truespan.paxos.log import Log, size_bytes
 from truespan.paxos.machine import Paxos
-from truespan.paxos.messages import Entry, Output
+from truespan.paxos.messages import Closed, Entry, Output
 from truespan.runtime.rpc import ServerId
 from truespan.tablet.context import Context
+from truespan.tablet.load import Load
 from truespan.tablet.manager import TransactionManager
 from truespan.tablet.protocol import NotLeader
+from truespan.tablet.safe_time import SafeTime
 from truespan.tablet.state import TabletState
 from truespan.tablet.store import ReplicaStore
 from truespan.tablet.tenure import Tenure
+from truespan.tablet.trimmer import Trimmer
 from truespan.truetime.interval import Interval
 
 log = logging.getLogger(__name__)
@@ -28,18 +31,18 @@ _HANDOVER_POLLS = 100
 class Replica:
     def __init__(self, context: Context, group: int, wake: Callable[["Replica"], None]) -> None:
         self.group = group
-        self.store = ReplicaStore(context.runtime.disk, group)
+        self.store = ReplicaStore(context.runtime.disk, group, context.is_witness)
         self.store.clear_staged()
         state = self.store.state
         entries = Log(self.store.entries_from, self.store.log_base, state.applied, state.membership)
         self.paxos = Paxos(context.rpc.me, entries, self.store.promises(), context.runtime.random)
         self.manager: TransactionManager | None = None
-        self.log_pins = 0
-        """Snapshots being sent. Their receivers will need the log from where those end."""
+        self.trimmer = Trimmer(context, self.store, self.paxos)
+        self.safe_time = SafeTime(self.store)
+        self.load = Load(context.runtime)
+        self.is_retired = False
         self._context = context
         self._wake = wake
-        self._next_base = self.store.log_base
-        self._bytes_past_next_base = 0
         self._snapshot_unsynced = False
         self._unapplied: deque[tuple[int, Entry]] = deque()
         self._applying: Iterator[None] | None = None
@@ -54,12 +57,25 @@ class Replica:
         return self.manager
 
     def tick(self, now: Interval | None) -> None:
-        self.paxos.tick(now)
-        self.follow_leadership()
+        manager, paxos = self.manager, self.paxos
+        if manager is not None and now is not None and manager.tenure.leader.holds_lease(now):
+            # Inside the lease, every timestamp still to be assigned is above `earliest`.
+            paxos.closed = manager.tenure.leader.closed = Closed(paxos.log.last.index, now.earliest)
+            self.safe_time.hear(paxos.closed)
+        if paxos.tick(now):
+            self.follow_leadership()
+            self.wake()
         if self.manager is not None:
             self.manager.janitor.tick(now)
-            if self.paxos.is_outbid:
-                self.hand_over(self.paxos.me)
+            if paxos.is_outbid:
+                self.hand_over(paxos.me)
+
+    def do_chores(self, now: Interval | None) -> None:
+        """About once a second."""
+        self.trimmer.tidy()
+        if self.manager is not None and now is not None:
+            self.manager.transfers.expire()
+            self.manager.sweeper.consider(now)
 
     def follow_leadership(self) -> None:
         """Must follow any input to `paxos`: a deposed leader must not serve for an instant."""
@@ -76,10 +92,10 @@ class Replica:
         self._snapshot_unsynced = False
         if output.chosen or self._unapplied:
             self._unapplied.extend(enumerate(output.chosen, output.first_chosen_index))
-            self._bytes_past_next_base += size_bytes(output.chosen)
             self._apply()
-            self._truncate_log()
+            self.trimmer.note_applied(size_bytes(output.chosen))
             self._begin_tenure()
+        self.safe_time.hear(self.paxos.closed)
         return output, needs_sync
 
     def install(self, snapshot: TabletState) -> None:
@@ -89,7 +105,14 @@ class Replica:
         self.store.switch_to(snapshot)
         self._snapshot_unsynced = True
         self._unapplied, self._applying = deque(), None
-        self._next_base, self._bytes_past_next_base = snapshot.applied, 0
+        self.trimmer.restart()
+
+    def retire(self, forgotten_through: int) -> None:
+        """Erases a replica that its group has let go. Its output must have been taken."""
+        assert self.paxos.leader is None
+        self.is_retired = True
+        self.trimmer.stop()
+        self.store.erase(forgotten_through)
 
     def hand_over(self, successor: ServerId) -> None:
         """Stops serving at once, and gives up the lease when it safely can."""
@@ -130,13 +153,3 @@ class Replica:
             self.manager = TransactionManager(context, tenure, self.store.state)
             context.metrics.elections_won.inc()
             context.metrics.leaders.inc()
-
-    def _truncate_log(self) -> None:
-        applied, retention = self.store.state.applied, self._context.log_retention
-        if not self.log_pins and (
-            applied.index - self._next_base.index >= retention.entries
-            or self._bytes_past_next_base >= retention.size_bytes
-        ):
-            self.store.truncate_log(self._next_base)
-            self.paxos.log.base = self._next_base
-            self._next_base, self._bytes_past_next_base = applied, 0

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import msgspec
+from msgspec.structs import replace
 
 from truespan.errors import Unavailable
 from truespan.runtime.disk import Pair
@@ -29,6 +30,7 @@ class _Fetch(msgspec.Struct, array_like=True, frozen=True):
     group: int
     transfer: int
     chunk: int
+    for_witness: bool
 
 
 _FETCH = Method("tablet.fetch_snapshot", _Fetch, list[Pair])
@@ -60,21 +62,25 @@ class Snapshots:
             self._receiving.add(replica.group)
             self._context.tasks.spawn(self._receive(replica, source))
 
+    def is_receiving(self, group: int) -> bool:
+        return group in self._receiving
+
     def tick(self) -> None:
         for number, transfer in list(self._sending.items()):
             transfer.idle_ticks += 1
             if transfer.idle_ticks > _IDLE_TICKS:
                 del self._sending[number]
-                transfer.replica.log_pins -= 1
+                transfer.replica.trimmer.pins -= 1
 
     async def _serve(self, request: _Fetch) -> list[Pair]:
         transfer = self._sending.get(request.transfer)
         if transfer is None:
-            if request.chunk != 0 or (replica := self._replicas.get(request.group)) is None:
+            replica = self._replicas.get(request.group)
+            if request.chunk != 0 or replica is None or not replica.store.state.applied.index:
                 raise Unavailable("the snapshot is no longer on offer")
-            transfer = _Transfer(replica, replica.store.state.export())
+            transfer = _Transfer(replica, replica.store.state.export(request.for_witness))
             self._sending[request.transfer] = transfer
-            replica.log_pins += 1
+            replica.trimmer.pins += 1
         if request.chunk == transfer.chunk + 1:
             transfer.chunk, transfer.last_sent = request.chunk, _take_chunk(transfer.pairs)
         if request.chunk != transfer.chunk or transfer.last_sent is None:
@@ -83,11 +89,12 @@ class Snapshots:
         return transfer.last_sent
 
     async def _receive(self, replica: Replica, source: ServerId) -> None:
-        request = _Fetch(replica.group, self._context.runtime.random.getrandbits(62), 0)
+        transfer = self._context.runtime.random.getrandbits(62)
+        request = _Fetch(replica.group, transfer, 0, self._context.is_witness)
         try:
             while pairs := await self._fetch_chunk(source, request):
                 replica.store.stage(pairs)
-                request = _Fetch(request.group, request.transfer, request.chunk + 1)
+                request = replace(request, chunk=request.chunk + 1)
             self._install(replica, source)
         except Unavailable as error:
             log.warning(
@@ -105,7 +112,7 @@ class Snapshots:
     def _install(self, replica: Replica, source: ServerId) -> None:
         self._flush()
         snapshot = replica.store.staged_state()
-        if replica.paxos.wants_snapshot(snapshot.applied):
+        if not replica.paxos.learn(snapshot.applied):
             replica.install(snapshot)
             self._context.metrics.snapshots.inc()
             log.info("group %d: caught up by a snapshot from %s", replica.group, source)

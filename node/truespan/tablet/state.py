@@ -8,7 +8,12 @@ Under the state's prefix:
     o key    a transaction's outcome
     p key    a prepared transaction
     c key    a decision to commit that some participant may not have yet
+    d id     a database's charter
+    e id     the earliest timestamp at which a database can still be read
+    x        the index of the last entry that erased a range
     v ...    the versions of the rows
+
+A witness keeps only the first two.
 """
 
 from collections.abc import Generator, Iterator
@@ -21,19 +26,21 @@ from truespan.paxos.membership import Membership
 from truespan.paxos.messages import Entry, Position
 from truespan.runtime.disk import Batch, Disk, Pair
 from truespan.storage.mvcc import DELETED, VersionStore
-from truespan.storage.spans import with_prefix
+from truespan.storage.spans import subtract, with_prefix
 from truespan.tablet.commands import (
     Abort,
     Change,
+    Collect,
     Command,
     Commit,
     Finish,
     Forget,
+    Import,
     Prepare,
     decode_command,
 )
 from truespan.tablet.protocol import Outcome, Transaction, Verdict
-from truespan.tablet.writes import Delete, Patch, merge_cells, stamp_cells
+from truespan.tablet.writes import Charter, Delete, Patch, Put, merge_cells, stamp_cells
 
 T = TypeVar("T")
 
@@ -46,7 +53,7 @@ class Decision(msgspec.Struct, array_like=True, frozen=True):
 
 
 class TabletState:
-    def __init__(self, disk: Disk, group: int, prefix: bytes) -> None:
+    def __init__(self, disk: Disk, group: int, prefix: bytes, is_witness: bool = False) -> None:
         self.group = group
         self.prefix = prefix
         self.versions = VersionStore(disk, prefix + b"v")
@@ -56,6 +63,12 @@ class TabletState:
         self.horizon_ns = self._load(b"h", int) or 0
         self.prepared = dict(self._load_all(b"p", Prepare))
         self.decisions = dict(self._load_all(b"c", Decision))
+        self.charters = {each.database: each for _, each in self._load_all(b"d", Charter)}
+        self.earliest_ns = {int.from_bytes(id): ns for id, ns in self._load_all(b"e", int)}
+        self.purged_at = self._load(b"x", int) or 0
+        self.written_bytes = self.collected_bytes = 0
+        """Since this replica was opened."""
+        self._is_witness = is_witness
 
     def outcome(self, transaction: Transaction) -> Outcome | None:
         if decision := self.decisions.get(transaction.key):
@@ -68,8 +81,10 @@ class TabletState:
         start = self.prefix + b"o"
         return next(self._disk.scan(start, start + began_ns.to_bytes(8)), None) is not None
 
-    def export(self) -> Iterator[Pair]:
+    def export(self, for_witness: bool = False) -> Iterator[Pair]:
         """The whole state as it is now, with keys relative to the prefix."""
+        if for_witness:
+            return iter([(b"a", encode(self.applied)), (b"m", encode(self.membership))])
         pairs = self._disk.scan(*with_prefix(self.prefix))
         return ((key[len(self.prefix) :], value) for key, value in pairs)
 
@@ -81,9 +96,13 @@ class TabletState:
         """
         assert index == self.applied.index + 1
         batch = self._disk.batch()
-        if entry.command:
+        if entry.command and not self._is_witness:
             command = decode_command(entry.command)
-            batch = yield from self._write_versions(batch, *self._changes_of(command))
+            changes, timestamp_ns, origin = self._changes_of(command)
+            batch = yield from self._write_versions(batch, changes, timestamp_ns, origin)
+            for change in changes[-1:]:
+                if isinstance(change, Charter):
+                    self._recharter(batch, change, index)
             self._run(batch, command)
         if entry.membership is not None:
             self.membership = entry.membership
@@ -108,6 +127,7 @@ class TabletState:
         for count, version in enumerate(self._versions(changes, timestamp_ns), 1):
             if version is not None:
                 self.versions.put(batch, version[0], timestamp_ns, origin, version[1])
+                self.written_bytes += len(version[0]) + len(version[1])
             if count % _STEPS_BETWEEN_PAUSES == 0:
                 self._disk.write(batch)
                 yield
@@ -120,6 +140,7 @@ class TabletState:
             if isinstance(change, Delete):
                 for key in self.versions.keys((change.start, change.end)):
                     yield None if key is None else (key, DELETED)
+            if not isinstance(change, Put | Patch):
                 continue
             cells = change.cells
             if change.stamped:
@@ -146,6 +167,35 @@ class TabletState:
                 self._record(batch, key, Outcome.of_decision(timestamp_ns))
             case Forget(decisions, began_before_ns):
                 self._forget(batch, decisions, began_before_ns)
+            case Import(database, move, horizon_ns, versions):
+                if (charter := self.charters.get(database)) and charter.move == move:
+                    self._bar_reads_before(batch, database, horizon_ns)
+                    self.versions.restore(batch, versions)
+                    self.written_bytes += sum([len(name) + len(value) for name, value in versions])
+            case Collect(database, horizon_ns, keys):
+                self._bar_reads_before(batch, database, horizon_ns)
+                # A range that left and began to come back since the proposal is still incomplete.
+                charter = self.charters.get(database)
+                start, end = (charter and charter.arriving) or (b"", b"")
+                for key in keys:
+                    if not start <= key < end:
+                        self.collected_bytes += self.versions.collect(batch, key, horizon_ns)
+
+    def _recharter(self, batch: Batch, new: Charter, index: int) -> None:
+        if old := self.charters.get(new.database):
+            held = [*old.owned, *([old.arriving] if old.arriving else [])]
+            kept = [*new.owned, *([new.arriving] if new.arriving and new.move == old.move else [])]
+            for span in subtract(held, kept):
+                self.versions.purge(batch, span)
+                self.purged_at = index
+            batch.put(self.prefix + b"x", encode(self.purged_at))
+        self.charters[new.database] = new
+        batch.put(self.prefix + b"d" + new.database.to_bytes(4), encode(new))
+
+    def _bar_reads_before(self, batch: Batch, database: int, horizon_ns: int) -> None:
+        if horizon_ns > self.earliest_ns.get(database, 0):
+            self.earliest_ns[database] = horizon_ns
+            batch.put(self.prefix + b"e" + database.to_bytes(4), encode(horizon_ns))
 
     def _forget(self, batch: Batch, decisions: list[bytes], began_before_ns: int) -> None:
         for key in decisions:

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 from msgspec.msgpack import decode, encode
+from msgspec.structs import replace
 
 from truespan.paxos.messages import Entry, Output, Position, Promises
-from truespan.runtime.disk import Disk, Pair
-from truespan.storage.layout import replica_key, state_prefix
+from truespan.runtime.disk import Batch, Disk, Pair
+from truespan.storage.layout import group_prefix, replica_key, state_prefix
 from truespan.storage.log import LogStore
 from truespan.storage.spans import with_prefix
 from truespan.tablet.state import TabletState
@@ -18,10 +19,13 @@ _decode_entry = msgspec.msgpack.Decoder(Entry).decode
 class _Layout(msgspec.Struct, array_like=True, frozen=True):
     generation: int = 0
     log_base: Position = Position()
+    reclaimed_through: int = 0
+    """Whatever the entries this far erased is gone from the files."""
 
 
 class ReplicaStore:
-    def __init__(self, disk: Disk, group: int) -> None:
+    def __init__(self, disk: Disk, group: int, is_witness: bool) -> None:
+        self._is_witness = is_witness
         self._disk = disk
         self._group = group
         self._log = LogStore(disk, group)
@@ -29,7 +33,7 @@ class ReplicaStore:
         self._layout_key = replica_key(group, b"layout")
         stored = disk.get(self._layout_key)
         self._layout = _Layout() if stored is None else decode(stored, type=_Layout)
-        self.state = TabletState(disk, group, state_prefix(group, self._layout.generation))
+        self.state = self._state_at(self._layout.generation)
 
     @property
     def log_base(self) -> Position:
@@ -60,9 +64,29 @@ class ReplicaStore:
         """Batches survive a crash in order, so the state that replaces these entries does too."""
         batch = self._disk.batch()
         self._log.drop_through(batch, base.index)
-        self._layout = _Layout(self._layout.generation, base)
-        batch.put(self._layout_key, encode(self._layout))
+        self._save_layout(batch, replace(self._layout, log_base=base))
+
+    @property
+    def holds_erased_data(self) -> bool:
+        return self.state.purged_at > self._layout.reclaimed_through
+
+    def note_reclaimed(self, index: int) -> None:
+        self._save_layout(self._disk.batch(), replace(self._layout, reclaimed_through=index))
+
+    def erase(self, forgotten_through: int) -> None:
+        """Leaves only the promises, in case it is ever a member again."""
+        promises, batch = self.promises(), self._disk.batch()
+        batch.delete_range(*with_prefix(group_prefix(self._group)))
+        forgotten_through = max(forgotten_through, promises.forgotten_through)
+        batch.put(
+            self._promises_key, encode(replace(promises, forgotten_through=forgotten_through))
+        )
         self._disk.write(batch)
+
+    @property
+    def is_erased(self) -> bool:
+        has_log = self.log_base.index or next(self.entries_from(0), None)
+        return not has_log and self.promises().forgotten_through > 0
 
     def clear_staged(self) -> None:
         staged = with_prefix(self._staging_prefix)
@@ -78,16 +102,26 @@ class ReplicaStore:
         self._disk.write(batch)
 
     def staged_state(self) -> TabletState:
-        return TabletState(self._disk, self._group, self._staging_prefix)
+        return self._state_at(self._layout.generation + 1)
 
     def switch_to(self, staged: TabletState) -> None:
         batch = self._disk.batch()
         batch.delete_range(*with_prefix(self.state.prefix))
         self._log.drop_from(batch, 0)
-        self._layout = _Layout(self._layout.generation + 1, staged.applied)
-        batch.put(self._layout_key, encode(self._layout))
-        self._disk.write(batch)
+        generation = self._layout.generation + 1
+        self._save_layout(
+            batch, replace(self._layout, generation=generation, log_base=staged.applied)
+        )
         self.state = staged
+
+    def _save_layout(self, batch: Batch, layout: _Layout) -> None:
+        batch.put(self._layout_key, encode(layout))
+        self._disk.write(batch)
+        self._layout = layout
+
+    def _state_at(self, generation: int) -> TabletState:
+        prefix = state_prefix(self._group, generation)
+        return TabletState(self._disk, self._group, prefix, self._is_witness)
 
     @property
     def _staging_prefix(self) -> bytes:

@@ -55,7 +55,7 @@ class Tenure:
             raise NotLeader(self._me)
         self.highest_ns = max(self.highest_ns, timestamp_ns)
 
-    async def replicate(self, command: Command) -> None:
+    async def replicate(self, command: Command | None) -> None:
         """Proposes before it first waits, and returns once the command is chosen and applied.
 
         After `NotLeader` the command may yet be chosen. The next leader knows.
@@ -63,7 +63,8 @@ class Tenure:
         if self.ended:
             raise NotLeader(self.successor)
         applied = asyncio.get_running_loop().create_future()
-        self._proposals[self.leader.propose(encode_command(command))] = applied
+        index = self.leader.propose(b"" if command is None else encode_command(command))
+        self._proposals[index] = applied
         self._wake()
         if not await applied:
             raise NotLeader(self.successor)

@@ -13,6 +13,7 @@ import msgspec
 
 from truespan.errors import FailedPrecondition
 from truespan.runtime.packed import Packed
+from truespan.storage.spans import Span, point
 
 Row = tuple[bytes, bytes]
 """A key and its cells."""
@@ -57,7 +58,26 @@ class Check(Packed, tag=3):
     expect: Expect
 
 
-Write = Put | Patch | Delete | Check
+class Charter(Packed, tag=4):
+    """Sets what a group holds of one database. Whatever it stops holding is erased at once."""
+
+    database: int
+    epoch: int
+    """Requests of an earlier epoch are refused from now on."""
+    owned: tuple[Span, ...]
+    retention_ns: int
+    arriving: Span | None = None
+    move: int = 0
+    """The only move that may copy into `arriving`."""
+
+
+def charter_span(database: int) -> Span:
+    """What is locked to read or change a charter. No row is there."""
+    return point(b"\x00charter/" + database.to_bytes(4))
+
+
+RowWrite = Put | Patch | Delete | Check
+Write = RowWrite | Charter
 
 
 class ExpectationFailed(FailedPrecondition):

@@ -6,7 +6,6 @@ in the same transaction, so a group refuses whoever has missed it.
 
 import asyncio
 import contextlib
-from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import TypeVar
 
@@ -15,30 +14,28 @@ from msgspec.msgpack import encode
 from msgspec.structs import replace
 
 from truespan.errors import AlreadyExists, FailedPrecondition, NotFound, Unavailable
+from truespan.placement.database import Database, Move, Schemas
+from truespan.placement.layout import charters_between, with_move_finished, with_tables
 from truespan.placement.location import LocationMap
 from truespan.placement.peers import Peers
-from truespan.placement.roster import ROOT_GROUP, RosterCopy
+from truespan.placement.roster import RosterCopy
 from truespan.runtime.clock import SECOND_NS
 from truespan.runtime.rpc import Method, Rpc, ServerId
 from truespan.storage.spans import Span, point, with_prefix
-from truespan.tablet.writes import Delete, Expect, ExpectationFailed, Patch, Put, Row, Write
-from truespan.transaction.database import Database
+from truespan.tablet.system_keys import DATABASES, LAST_DATABASE_ID, RECORDS, ROOT_GROUP
+from truespan.tablet.writes import Delete, Expect, ExpectationFailed, Patch, Put, Row, RowWrite
 from truespan.transaction.read_write import ReadWriteTransaction
 from truespan.transaction.reader import Reader
 from truespan.transaction.transactions import Transactions
 
-__all__ = ["VERSION_RETENTION_NS", "Catalog", "Database", "DatabaseNotFound"]
+__all__ = ["Catalog", "Database", "DatabaseNotFound"]
 
 T = TypeVar("T")
 
-VERSION_RETENTION_NS = 3_600 * SECOND_NS
-
-_DATABASES = b"\x00database/"
-_RECORDS = b"\x00record/"
-_LAST_DATABASE_ID = b"\x00last-database-id"
 _BODY, _CREATED, _SCHEMA_CHANGED = range(3)
 _SYSTEM = Database.system()
 _TELL_PEERS_S = 0.25
+_SURELY_STALE_NS = 2 * SECOND_NS
 
 _FORGET = Method("catalog.forget", str, type(None))
 
@@ -54,17 +51,27 @@ class DatabaseNotFound(NotFound):
 
 class Catalog:
     def __init__(
-        self, transactions: Transactions, rpc: Rpc, peers: Peers, roster: RosterCopy
+        self,
+        transactions: Transactions,
+        rpc: Rpc,
+        peers: Peers,
+        roster: RosterCopy,
+        schemas: Schemas,
     ) -> None:
+        self.changes_seen = 0
         self._transactions = transactions
         self._rpc = rpc
         self._peers = peers
         self._roster = roster
+        self._schemas = schemas
         self._cache: dict[str, Database] = {}
+        self._distrusted: set[str] = set()
         rpc.serve(_FORGET, self._on_forget)
 
-    def forget(self, name: str) -> None:
+    def distrust(self, name: str) -> None:
+        """A group has refused this gateway's copy, so only the leader's will do next."""
         self._cache.pop(name, None)
+        self._distrusted.add(name)
 
     async def database(self, name: str, refresh: bool = False) -> Database:
         if not refresh and (cached := self._cache.get(name)):
@@ -72,26 +79,45 @@ class Catalog:
         try:
             self._cache[name] = database = await _read_database(self._present(), name)
         except DatabaseNotFound:
-            self.forget(name)
+            self._cache.pop(name, None)
+            self._distrusted.discard(name)
             raise
+        self._distrusted.discard(name)
         return database
+
+    async def database_nearby(self, name: str, at_least_ns: int) -> Database:
+        """As the cache or this zone's replica has it, which needs no leader. It may be stale."""
+        if name not in self._cache and name not in self._distrusted:
+            with contextlib.suppress(DatabaseNotFound):
+                timestamp_ns = await self._transactions.bounded_timestamp(_SYSTEM, at_least_ns)
+                if timestamp_ns < self._transactions.present_ns() - _SURELY_STALE_NS:
+                    snapshot = self._transactions.snapshot(_SYSTEM, timestamp_ns)
+                    return await _read_database(snapshot, name)
+        return await self.database(name)
 
     async def database_at(self, name: str, timestamp_ns: int) -> Database:
         """With the schema as it was then, and the keys where they are now."""
-        if self._transactions.truetime.after(timestamp_ns + VERSION_RETENTION_NS):
-            raise FailedPrecondition(
-                "The read timestamp is older than the database's version retention period of 1h"
-            )
-        database = await self.database(name)
+        database = await self.database_nearby(
+            name, min(timestamp_ns, self._transactions.present_ns())
+        )
+        if timestamp_ns + database.retention_ns < self._transactions.present_ns():
+            database = await self.database(name, refresh=True)
+            if timestamp_ns + database.retention_ns < self._transactions.present_ns():
+                raise FailedPrecondition(
+                    "The read timestamp is older than the database's version retention period of "
+                    f"{database.retention_ns // SECOND_NS} s"
+                )
         if timestamp_ns >= database.schema_ns:
             return database
         if timestamp_ns < database.created_ns:
             raise FailedPrecondition("The read timestamp is before the database was created")
         then = await _read_database(self._transactions.snapshot(_SYSTEM, timestamp_ns), name)
-        return replace(then, epoch=database.epoch, location=database.location)
+        if not {*then.tables} <= {*database.tables, *database.dropped}:
+            raise FailedPrecondition("The read timestamp is before a dropped table was erased")
+        return replace(database, version=then.version, schema=then.schema, schema_ns=then.schema_ns)
 
     async def list_databases(self, prefix: str) -> list[Database]:
-        rows = await _read(self._present(), with_prefix(_DATABASES + prefix.encode()))
+        rows = await _read(self._present(), with_prefix(DATABASES + prefix.encode()))
         return [_decode_database(cells) for _, cells in rows]
 
     async def create_database(
@@ -100,13 +126,13 @@ class Catalog:
         tables = list(root_table_ids)
 
         async def create(transaction: ReadWriteTransaction) -> Database:
-            last = await _read(transaction, point(_LAST_DATABASE_ID))
-            if await _read(transaction, point(_DATABASES + name.encode())):
+            last = await _read(transaction, point(LAST_DATABASE_ID))
+            if await _read(transaction, point(DATABASES + name.encode())):
                 raise AlreadyExists(f"Database already exists: {name}")
             id = _body(last[0][1], int) + 1 if last else 1
-            transaction.write([Put(_LAST_DATABASE_ID, encode({_BODY: id}))])
-            empty = Database(name, id, 1, schema, 1, LocationMap.all_in(ROOT_GROUP))
-            return await _store(transaction, self._place(empty, tables))
+            transaction.write([Put(LAST_DATABASE_ID, encode({_BODY: id}))])
+            empty = Database(name, id, 0, b"", 0, LocationMap.all_in(ROOT_GROUP))
+            return await _store(transaction, empty, self._altered(empty, schema, tables))
 
         return await self._change(name, create)
 
@@ -117,71 +143,86 @@ class Catalog:
 
         async def alter(transaction: ReadWriteTransaction) -> Database:
             old = await _read_database(transaction, name)
-            schema, tables = change(old)
-            new = replace(old, version=old.version + 1, schema=schema, epoch=old.epoch + 1)
-            return await _store(transaction, self._place(new, tables))
+            return await _store(transaction, old, self._altered(old, *change(old)))
 
         return await self._change(name, alter)
 
     async def drop_database(self, name: str) -> None:
         async def drop(transaction: ReadWriteTransaction) -> None:
             old = await _read_database(transaction, name)
-            transaction.write([Delete(*point(_DATABASES + name.encode()))])
-            _raise_epoch(transaction, replace(old, epoch=old.epoch + 1))
+            transaction.write([Delete(*point(DATABASES + name.encode()))])
+            gone = replace(old, version=old.version + 1, tables=(), dropped={}, move=None)
+            for group, charter in charters_between(old, gone)[1].items():
+                transaction.recharter(group, charter)
             await transaction.commit()
 
         await self._change(name, drop)
 
+    async def update(self, database: Database, change: Callable[[Database], Database]) -> Database:
+        """For changes that leave the schema alone."""
+
+        async def update(transaction: ReadWriteTransaction) -> Database:
+            old = await _read_same_database(transaction, database)
+            return await _store(transaction, old, change(old))
+
+        return await self._change(database.name, update, urgent=True)
+
+    async def finish_move(
+        self, database: Database, move: Move, copy_the_rest: Callable[[], Awaitable[None]]
+    ) -> None:
+        async def switch(transaction: ReadWriteTransaction) -> None:
+            old = await _read_same_database(transaction, database)
+            new = with_move_finished(old, move)
+            await transaction.lock(move.source, move.span)
+            await copy_the_rest()
+            await _store(transaction, old, new)
+
+        await self._change(database.name, switch, urgent=True)
+
     async def get_record(self, key: str) -> bytes | None:
-        rows = await _read(self._present(), point(_RECORDS + key.encode()))
+        rows = await _read(self._present(), point(RECORDS + key.encode()))
         return _body(rows[0][1], bytes) if rows else None
 
     async def list_records(self, prefix: str) -> dict[str, bytes]:
-        rows = await _read(self._present(), with_prefix(_RECORDS + prefix.encode()))
-        return {key[len(_RECORDS) :].decode(): _body(cells, bytes) for key, cells in rows}
+        rows = await _read(self._present(), with_prefix(RECORDS + prefix.encode()))
+        return {key[len(RECORDS) :].decode(): _body(cells, bytes) for key, cells in rows}
 
     async def put_records(self, records: Mapping[str, bytes], create: bool = False) -> None:
         expect = Expect.ABSENT if create else Expect.ANYTHING
         try:
             await self._write(
-                [Put(_RECORDS + k.encode(), encode({_BODY: v}), expect) for k, v in records.items()]
+                [Put(RECORDS + k.encode(), encode({_BODY: v}), expect) for k, v in records.items()]
             )
         except ExpectationFailed as failure:
             raise AlreadyExists(f"Already exists: {list(records)[failure.index]}") from None
 
     async def delete_records(self, keys: Iterable[str]) -> None:
-        await self._write([Delete(*point(_RECORDS + key.encode())) for key in keys])
+        await self._write([Delete(*point(RECORDS + key.encode())) for key in keys])
 
     def _present(self) -> Reader:
         return self._transactions.snapshot(_SYSTEM, self._transactions.strong_timestamp())
 
-    def _place(self, database: Database, root_table_ids: Iterable[int]) -> Database:
-        """Each new root table goes to the group that has the fewest of the database's."""
-        groups = [group for group in self._roster.groups if group != ROOT_GROUP]
-        if not groups:
+    def _altered(self, old: Database, schema: bytes, root_table_ids: Iterable[int]) -> Database:
+        if (roster := self._roster.current) is None:
             raise Unavailable("This server has not joined its universe yet")
-        turn = database.id % len(groups)
-        groups = groups[turn:] + groups[:turn]
-        location, counts = database.location, Counter(database.location.groups)
-        for prefix in map(database.table_prefix, root_table_ids):
-            if location.group_of(prefix) == ROOT_GROUP:
-                group = min(groups, key=counts.__getitem__)
-                counts[group] += 1
-                location = location.assigned(with_prefix(prefix), group)
-        return replace(database, location=location)
+        retention_ns, now_ns = self._schemas.retention_ns(schema), self._transactions.present_ns()
+        new = replace(old, version=old.version + 1, schema=schema, retention_ns=retention_ns)
+        return with_tables(new, tuple(root_table_ids), roster, self._schemas, now_ns)
 
-    async def _write(self, writes: list[Write]) -> None:
+    async def _write(self, writes: list[RowWrite]) -> None:
         async def write(transaction: ReadWriteTransaction) -> None:
             transaction.write(writes)
             await transaction.commit()
 
         await self._transactions.retry(_system, write)
 
-    async def _change(self, name: str, work: Callable[[ReadWriteTransaction], Awaitable[T]]) -> T:
+    async def _change(
+        self, name: str, work: Callable[[ReadWriteTransaction], Awaitable[T]], urgent: bool = False
+    ) -> T:
         try:
-            result = await self._transactions.retry(_system, work)
+            result = await self._transactions.retry(_system, work, urgent)
         finally:
-            self.forget(name)
+            await self._on_forget(name)
         # Only to spare the other gateways an abort.
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_TELL_PEERS_S):
@@ -193,7 +234,8 @@ class Catalog:
             await self._rpc.call(server, _FORGET, name)
 
     async def _on_forget(self, name: str) -> None:
-        self.forget(name)
+        self._cache.pop(name, None)
+        self.changes_seen += 1
 
 
 async def _system() -> Database:
@@ -205,25 +247,27 @@ async def _read(reader: Reader, span: Span) -> list[Row]:
 
 
 async def _read_database(reader: Reader, name: str) -> Database:
-    if rows := await _read(reader, point(_DATABASES + name.encode())):
+    if rows := await _read(reader, point(DATABASES + name.encode())):
         return _decode_database(rows[0][1])
     raise DatabaseNotFound(name)
 
 
-async def _store(transaction: ReadWriteTransaction, database: Database) -> Database:
-    stamped = (_SCHEMA_CHANGED,) if database.created_ns else (_CREATED, _SCHEMA_CHANGED)
-    key = _DATABASES + database.name.encode()
-    transaction.write([Patch(key, encode({_BODY: database}), stamped=stamped)])
-    _raise_epoch(transaction, database)
+async def _read_same_database(reader: Reader, known: Database) -> Database:
+    if (database := await _read_database(reader, known.name)).id != known.id:
+        raise DatabaseNotFound(known.name)
+    return database
+
+
+async def _store(transaction: ReadWriteTransaction, old: Database, new: Database) -> Database:
+    new, charters = charters_between(old, new)
+    stamped = [_CREATED] * (not old.created_ns) + [_SCHEMA_CHANGED] * (new.version != old.version)
+    key = DATABASES + new.name.encode()
+    transaction.write([Patch(key, encode({_BODY: new}), stamped=tuple(stamped))])
+    for group, charter in charters.items():
+        transaction.recharter(group, charter)
     timestamp_ns = await transaction.commit()
-    return replace(database, created_ns=database.created_ns or timestamp_ns, schema_ns=timestamp_ns)
-
-
-def _raise_epoch(transaction: ReadWriteTransaction, database: Database) -> None:
-    guard = database.guard
-    assert guard is not None
-    for group in database.groups:
-        transaction.write_to_group(group, Put(guard.key, encode({0: guard.epoch})))
+    schema_ns = timestamp_ns if _SCHEMA_CHANGED in stamped else new.schema_ns
+    return replace(new, created_ns=new.created_ns or timestamp_ns, schema_ns=schema_ns)
 
 
 def _body(cells: bytes, kind: type[T], cell: int = _BODY) -> T:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from msgspec.structs import replace
 
 from truespan.errors import OutcomeUnknown, TruespanError, Unavailable
+from truespan.placement.database import Database
 from truespan.tablet.protocol import (
     COMMIT,
     FINISH,
@@ -15,7 +16,6 @@ from truespan.tablet.protocol import (
     RESOLVE,
     CommitRequest,
     FinishRequest,
-    Guard,
     Leaders,
     Outcome,
     PrepareRequest,
@@ -47,7 +47,7 @@ class Share:
 
 
 async def commit(
-    leaders: Leaders, transaction: Transaction, guard: Guard | None, shares: dict[int, Share]
+    leaders: Leaders, transaction: Transaction, database: Database, shares: dict[int, Share]
 ) -> Outcome:
     """Raises `OutcomeUnknown` if the coordinator cannot be heard. Any other result is final."""
     # The coordinator's writes are logged once and not twice, so it is the group with the most.
@@ -55,7 +55,7 @@ async def commit(
     participants = tuple(group for group in shares if group != coordinator)
 
     async def prepare(group: int) -> Outcome:
-        share = shares[group]
+        share, guard = shares[group], database.guard(group)
         request = PrepareRequest(group, guard, transaction, share.ticket, share.writes, coordinator)
         try:
             return share.translate(await leaders.call(PREPARE, request))
@@ -64,6 +64,7 @@ async def commit(
 
     votes = await asyncio.gather(*map(prepare, participants)) if participants else []
     share, prepared_ns = shares[coordinator], max((v.timestamp_ns for v in votes), default=0)
+    guard = database.guard(coordinator)
     request = CommitRequest(
         coordinator, guard, transaction, share.ticket, share.writes, participants, prepared_ns
     )

@@ -1,12 +1,13 @@
 """What all the transactions of one gateway share."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 
 from prometheus_client import CollectorRegistry, Counter
 
+from truespan.placement.database import Database
+from truespan.placement.proxy import LocationProxy
 from truespan.runtime.tasks import Tasks
-from truespan.tablet.protocol import Leaders
 from truespan.truetime.interval import TrueTime
 
 
@@ -28,10 +29,11 @@ class GatewayMetrics:
 @dataclass(frozen=True)
 class GatewayContext:
     truetime: TrueTime
-    leaders: Leaders
+    leaders: LocationProxy
     tasks: Tasks
     metrics: GatewayMetrics
     forget_database: Callable[[str], None]
-    """Drops a database from the catalog's cache."""
+    """Drops a database that a group has refused from the catalog's cache."""
+    database_at: Callable[[str, int], Awaitable[Database]]
     running: dict[bytes, Callable[[], None]] = field(default_factory=dict)
     """For each unfinished read-write transaction, by key, what to call if it is wounded."""

@@ -3,15 +3,19 @@
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
+from truespan.placement.database import Database, Schemas
+from truespan.placement.keeper import Keeper
 from truespan.placement.peers import Peers
+from truespan.placement.proxy import LocationProxy
 from truespan.placement.roster import RosterCopy
 from truespan.tablet.context import Context
 from truespan.tablet.protocol import Verdict
+from truespan.tablet.system_keys import ROOT_GROUP
 from truespan.transaction.catalog import Catalog
 from truespan.transaction.commit import recover
 from truespan.transaction.context import GatewayContext, GatewayMetrics
-from truespan.transaction.database import Database
 from truespan.transaction.identifier import TransactionId
+from truespan.transaction.placing import Placing
 from truespan.transaction.read_write import ReadWriteTransaction
 from truespan.transaction.transactions import Transactions
 
@@ -19,16 +23,26 @@ T = TypeVar("T")
 
 
 class Gateway(Transactions):
-    def __init__(self, server: Context, peers: Peers, roster: RosterCopy) -> None:
+    def __init__(
+        self,
+        server: Context,
+        proxy: LocationProxy,
+        peers: Peers,
+        roster: RosterCopy,
+        keeper: Keeper,
+        schemas: Schemas,
+    ) -> None:
         context = GatewayContext(
             server.truetime,
-            server.leaders,
+            proxy,
             server.tasks,
             GatewayMetrics(server.runtime.metrics),
-            lambda name: self.catalog.forget(name),
+            lambda name: self.catalog.distrust(name),
+            lambda name, timestamp_ns: self.catalog.database_at(name, timestamp_ns),
         )
-        super().__init__(context, server.rpc, server.runtime.random)
-        self.catalog: Catalog = Catalog(self, server.rpc, peers, roster)
+        super().__init__(context, server.rpc, server.runtime)
+        self.catalog: Catalog = Catalog(self, server.rpc, peers, roster, schemas)
+        self.placing = Placing(keeper, self.catalog, schemas, server.truetime)
 
     async def run(self, name: str, work: Callable[[ReadWriteTransaction], Awaitable[T]]) -> T:
         """Runs `work`, which commits, in the named database, again each time that it is aborted."""
@@ -37,7 +51,7 @@ class Gateway(Transactions):
     async def outcome(self, database: Database, id: TransactionId) -> int:
         """The commit timestamp of a transaction not held here. If it has none, it is aborted."""
         current = await self.catalog.database(database.name, refresh=True)
-        groups = sorted({*database.groups, *current.groups})
+        groups = sorted({ROOT_GROUP, *database.arrivals, *current.arrivals})
         outcome = await recover(self._context.leaders, id, groups)
         if outcome.verdict is not Verdict.COMMITTED:
             raise outcome.error()

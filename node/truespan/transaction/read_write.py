@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Iterable, Sequence
 from msgspec.structs import replace
 
 from truespan.errors import Aborted, FailedPrecondition, OutcomeUnknown, TruespanError
-from truespan.placement.roster import ROOT_GROUP
+from truespan.placement.database import Database
 from truespan.storage.spans import Span
 from truespan.tablet.overlay import Overlay
 from truespan.tablet.protocol import (
@@ -17,10 +17,19 @@ from truespan.tablet.protocol import (
     Page,
     Verdict,
 )
-from truespan.tablet.writes import Patch, Put, Row, Write, merge_cells, stamp_cells
+from truespan.tablet.system_keys import ROOT_GROUP
+from truespan.tablet.writes import (
+    Charter,
+    Patch,
+    Put,
+    Row,
+    RowWrite,
+    Write,
+    merge_cells,
+    stamp_cells,
+)
 from truespan.transaction.commit import Share, commit, recover, release
 from truespan.transaction.context import GatewayContext
-from truespan.transaction.database import Database
 from truespan.transaction.identifier import TransactionId
 from truespan.transaction.reader import pages
 
@@ -59,7 +68,7 @@ class ReadWriteTransaction:
             if rows := self._overlaid(covered, stored) if self._write_count else stored:
                 yield rows
 
-    def write(self, writes: Iterable[Write]) -> int:
+    def write(self, writes: Iterable[RowWrite]) -> int:
         """Buffers them, and returns the index that `ExpectationFailed` would give for the first."""
         self._check_open()
         first, location = self._write_count, self.database.location
@@ -73,11 +82,14 @@ class ReadWriteTransaction:
             self._write_count += 1
         return first
 
-    def write_to_group(self, group: int, write: Write) -> None:
-        """For rows that each group has its own copy of. The transaction cannot read it back."""
+    def recharter(self, group: int, charter: Charter) -> None:
         self._check_open()
-        self._share(group).add(self._write_count, write)
+        self._share(group).add(self._write_count, charter)
         self._write_count += 1
+
+    async def lock(self, group: int, span: Span) -> None:
+        """Keeps writers out of a span of some group, whichever database it is in."""
+        await self._fetch(group, [span], 0)
 
     async def commit(self) -> int:
         """Returns the commit timestamp, once it has passed. It can be cancelled, and called again.
@@ -116,7 +128,7 @@ class ReadWriteTransaction:
         context, shares = self._context, self._shares
         try:
             if first_try:
-                outcome = await commit(context.leaders, self.id, self.database.guard, shares)
+                outcome = await commit(context.leaders, self.id, self.database, shares)
             else:
                 outcome = await recover(context.leaders, self.id, shares)
         except TruespanError as error:
@@ -134,7 +146,9 @@ class ReadWriteTransaction:
     async def _fetch(self, group: int, spans: list[Span], max_rows: int) -> Page:
         self._check_open()
         share = self._share(group)
-        request = LockingRead(group, self.database.guard, spans, max_rows, self.id, share.ticket)
+        request = LockingRead(
+            group, self.database.guard(group), spans, max_rows, self.id, share.ticket
+        )
         self._reads_in_flight += 1
         try:
             page = await self._context.leaders.call(LOCKING_READ, request)

@@ -4,12 +4,12 @@ import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from typing import Protocol
 
+from truespan.placement.database import Database
 from truespan.runtime.tasks import Pace
 from truespan.storage.spans import Span, from_key, normalize
 from truespan.tablet.protocol import Page
 from truespan.tablet.reads import PAGE_ROWS
 from truespan.tablet.writes import Row
-from truespan.transaction.database import Database
 
 _SPANS_PER_REQUEST = 2_000
 _PAGES_BETWEEN_PAUSES = 2

@@ -1,0 +1,76 @@
+"""What placement needs to know of tables: where directories begin, and keys as people type them."""
+
+import base64
+import binascii
+import functools
+from collections.abc import Callable, Sequence
+
+from truespan.errors import InvalidArgument, TruespanError
+from truespan.placement.database import Database
+from truespan.schema import values
+from truespan.schema.layout import layout_of
+from truespan.schema.model import Column, Schema, Table
+from truespan.schema.types import Kind, Value
+from truespan.storage.spans import Span
+
+_schema = functools.lru_cache(maxsize=64)(Schema.decode)
+
+_PARSERS: dict[Kind, Callable[[str], Value]] = {
+    Kind.BOOL: lambda text: {"true": True, "false": False}[text.lower()],
+    Kind.INT64: values.parse_int64,
+    Kind.FLOAT64: values.parse_float,
+    Kind.NUMERIC: values.parse_numeric,
+    Kind.STRING: lambda text: text.encode().decode(),
+    Kind.BYTES: lambda text: base64.b64decode(text, validate=True),
+    Kind.DATE: values.parse_date,
+    Kind.TIMESTAMP: values.parse_timestamp,
+    Kind.UUID: values.parse_uuid,
+}
+
+
+class Directories:
+    def retention_ns(self, schema: bytes) -> int:
+        return _schema(schema).retention_s * values.SECOND_NS
+
+    def directory_of(self, database: Database, key: bytes) -> bytes | None:
+        schema = _schema(database.schema)
+        for table in schema.tables:
+            if table.parent_id is None and key.startswith(database.table_prefix(table.id)):
+                return layout_of(database, schema, table).own_part(key)
+        return None
+
+    def span_of(
+        self, database: Database, table: str, start: Sequence[str], end: Sequence[str]
+    ) -> Span:
+        schema = _schema(database.schema)
+        found = schema.table(table)
+        if found.parent_id is not None:
+            root = schema.lineage(found)[0].name
+            raise InvalidArgument(f"{found.name} is interleaved, and lives wherever {root} does")
+        layout, whole = layout_of(database, schema, found), database.table_span(found.id)
+        first = layout.encode_key(_parse_key(found, start))
+        last = layout.encode_key(_parse_key(found, end)) if end else whole[1]
+        if first >= last:
+            raise InvalidArgument("The range is empty: its start must come before its end")
+        return first, last
+
+    def key_of(self, database: Database, table: str, key: Sequence[str]) -> bytes:
+        """The start of the directory of a row of any table, from its key or the first of it."""
+        schema = _schema(database.schema)
+        lineage = schema.lineage(schema.table(table))
+        parsed = _parse_key(lineage[-1], key)
+        return layout_of(database, schema, lineage[0]).encode_key(parsed[: len(lineage[0].key)])
+
+
+def _parse_key(table: Table, texts: Sequence[str]) -> list[Value]:
+    if len(texts) > len(table.key):
+        names = ", ".join(column.name for column in table.key_columns)
+        raise InvalidArgument(f"Too many values for the key of {table.name}, which is ({names})")
+    return [_parse(column, text) for column, text in zip(table.key_columns, texts, strict=False)]
+
+
+def _parse(column: Column, text: str) -> Value:
+    try:
+        return _PARSERS[column.type.kind](text)
+    except (TruespanError, KeyError, ValueError, binascii.Error):
+        raise InvalidArgument(f"{text!r} is not a valid {column.type} for {column.name}") from None
