@@ -38,6 +38,7 @@ class SimulatedDisk:
         self._pairs = SortedDict()
         self._undo = []  # For each unsynced batch, what it overwrote.
         self._written = 0
+        self.free_bytes = 10 << 30
 
     def get(self, key):
         return self._pairs.get(key)
@@ -65,6 +66,9 @@ class SimulatedDisk:
         slow = self._random.random() < 0.02
         await asyncio.sleep(self._random.uniform(0.0001, 0.05 if slow else 0.002))
         del self._undo[: max(0, len(self._undo) - (self._written - covered))]
+
+    def space_bytes(self):
+        return self.free_bytes, 10 << 30
 
     async def compact(self, start, end):
         await self.sync()

@@ -5,7 +5,7 @@ import asyncio
 KINDS = (
     *("crash", "crash_leader", "crash_all", "wipe", "pause", "kill_timeslave", "hand_over"),
     *("isolate", "cut_links", "slow_links", "spoil_network", "strand_and_crash", "drift", "widen"),
-    *("add_server", "lose_server"),
+    *("add_server", "lose_server", "fill_disk"),
 )
 
 
@@ -72,6 +72,12 @@ class Faults:
         if self._may_lose_disk(host):
             host.lose()
             self._universe.add_host(host.zone)
+
+    async def fill_disk(self, host):
+        disk = host.disk
+        disk.free_bytes = self._random.choice([0, 200 << 20])
+        await self._a_while()
+        disk.free_bytes = 10 << 30
 
     async def add_server(self, host):
         if len(self._universe.hosts) < 7:

@@ -30,6 +30,13 @@ class Administrator:
 
             await self._universe.on_any_server(attempt)
 
+    async def undo_drains(self, gateway):
+        """A zone whose only other server has been lost needs its drained one back."""
+        for host in self._universe.hosts:
+            if any(other.is_lost and other.zone == host.zone for other in self._universe.hosts):
+                with contextlib.suppress(NotFound):
+                    await gateway.placing.drain(host.name, draining=False)
+
     def _bounds(self):
         return sorted(self._random.sample(range(KEYS_PER_TABLE + 1), 2))
 

@@ -84,6 +84,9 @@ async def _run(universe, faults, seconds):
     workload.running = faults.running = administrator.running = False
     await running
     await asyncio.sleep(3)  # For the last stragglers.
+    while not any(host.led_replicas() and host.node.driver.progress() for host in universe.hosts):
+        await asyncio.sleep(0.5)
+    await universe.on(universe.leader_of(0), administrator.undo_drains)
     await universe.until_calm(within_s=120)
     await universe.on_any_server(workload.settle)
     await universe.until_calm()

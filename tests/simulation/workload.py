@@ -6,7 +6,13 @@ import itertools
 from msgspec.msgpack import encode
 
 from tests.simulation.history import Attempt, Read, cells_of
-from truespan.errors import Aborted, FailedPrecondition, OutcomeUnknown, Unavailable
+from truespan.errors import (
+    Aborted,
+    FailedPrecondition,
+    OutcomeUnknown,
+    ResourceExhausted,
+    Unavailable,
+)
 from truespan.placement.proxy import NEARBY, Direction, Selector
 from truespan.storage.spans import point, with_prefix
 from truespan.tablet.writes import Check, Delete, Expect, ExpectationFailed, Patch, Put
@@ -111,7 +117,7 @@ class Workload:
                 return
             except (Aborted, ExpectationFailed):
                 self._conclude(attempt, None)
-            except (Unavailable, OutcomeUnknown):
+            except (Unavailable, OutcomeUnknown, ResourceExhausted):
                 return
             finally:
                 transaction.rollback()

@@ -54,6 +54,7 @@ def test_a_lock_wait_that_outlasts_the_lease_does_not_end_in_a_read(scene):
         await scene.write(gateway, t1="old")
         blocker = gateway.begin(scene.database)
         await scene.get(blocker, 1)
+        await asyncio.sleep(0.1)
         writer = gateway.begin(scene.database)
         writer.write([scene.put(1, "never")])
         queued = asyncio.ensure_future(writer.commit())

@@ -17,6 +17,7 @@ from truespan.placement.keeper import Keeper
 from truespan.placement.movedir import Catalog, Copier
 from truespan.placement.peers import Peers
 from truespan.placement.planner import with_new_group
+from truespan.placement.proxy import LocationProxy
 from truespan.placement.roster import Roster, RosterCopy
 from truespan.placement.wanted import EVERYWHERE, applies_to, usable_placements
 from truespan.runtime.clock import SECOND_NS
@@ -64,6 +65,7 @@ class Driver:
         peers: Peers,
         roster: RosterCopy,
         keeper: Keeper,
+        proxy: LocationProxy,
         catalog: Catalog,
         schemas: Schemas,
     ) -> None:
@@ -72,6 +74,7 @@ class Driver:
         self._peers = peers
         self._roster = roster
         self._keeper = keeper
+        self._proxy = proxy
         self._catalog = catalog
         self._schemas = schemas
         self._progress: Progress | None = None
@@ -200,9 +203,7 @@ class Driver:
             return replace(old, move=move, pins=pins | old.pins)
 
         rate = roster.policy.move_bytes_per_s
-        self._copier = copier = Copier(
-            context.leaders, context.runtime.clock, database.id, move, rate
-        )
+        self._copier = copier = Copier(self._proxy, context.runtime.clock, database.id, move, rate)
         moving = Moving(database.name, move.source, move.target, step.reason, 0, expected_bytes)
         self._progress = self._progress and replace(self._progress, moving=moving)
         await self._catalog.update(database, begun)

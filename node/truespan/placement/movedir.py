@@ -14,9 +14,10 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import Protocol
 
 from truespan.placement.database import Database, Move
+from truespan.placement.proxy import LocationProxy
 from truespan.runtime.clock import SECOND_NS, Clock
 from truespan.tablet.commands import Import
-from truespan.tablet.protocol import Leaders, Ticket
+from truespan.tablet.protocol import Ticket
 from truespan.tablet.transfers import (
     CHANGES,
     EXPORT,
@@ -50,7 +51,7 @@ class Catalog(Protocol):
 
 class Copier:
     def __init__(
-        self, leaders: Leaders, clock: Clock, database: int, move: Move, bytes_per_s: int
+        self, leaders: LocationProxy, clock: Clock, database: int, move: Move, bytes_per_s: int
     ) -> None:
         self.copied_bytes = 0
         self._leaders = leaders
@@ -89,6 +90,7 @@ class Copier:
             request = ExportRequest(move.source, move.id, self._ticket, self._database, left, after)
             page = await self._leaders.call(EXPORT, request)
             if page.versions or page.horizon_ns > self._horizon_ns:
+                self._leaders.check_room(move.target)
                 command = Import(self._database, move.id, page.horizon_ns, page.versions)
                 await self._leaders.call(IMPORT, ImportRequest(move.target, command))
             left, after, self._horizon_ns = left[page.changes_done :], page.after, page.horizon_ns

@@ -52,6 +52,7 @@ class _Hello(msgspec.Struct, array_like=True, frozen=True):
     roster_version: int
     settled_version: int
     can_lead: bool
+    disk_full: bool
 
 
 class _Welcome(msgspec.Struct, array_like=True, frozen=True):
@@ -74,10 +75,12 @@ class Peers:
         roster: RosterCopy,
         seeds: Callable[[], Sequence[str]],
         can_lead: Callable[[], bool],
+        disk_full: Callable[[], bool],
     ) -> None:
         self.settled_version = 0
         """The roster that every group led here has reached."""
-        self._can_lead = can_lead
+        self.can_lead = can_lead
+        self._disk_full = disk_full
         self._latest: dict[ServerId, _Hello] = {}
         self._steady_since_ns: dict[ServerId, int] = {}
         self._missed_since_ns: dict[ServerId, int] = {}
@@ -113,6 +116,11 @@ class Peers:
 
     def live(self) -> list[Card]:
         return [card for card in self.cards.values() if self.is_live(card.id)]
+
+    def is_full(self, server: ServerId) -> bool:
+        if server == self._card.id:
+            return self._disk_full()
+        return (hello := self._latest.get(server)) is not None and hello.disk_full
 
     def is_steady(self, server: ServerId) -> bool:
         """Whether it has been up, and able to lead, for long enough to be given a group."""
@@ -177,7 +185,8 @@ class Peers:
     def _hello(self) -> _Hello:
         roster = self._roster.current
         universe_id, version = roster.universe_id if roster else None, self._roster.version
-        return _Hello(self._card, universe_id, version, self.settled_version, self._can_lead())
+        condition = self.settled_version, self.can_lead(), self._disk_full()
+        return _Hello(self._card, universe_id, version, *condition)
 
     def _greet(self, address: str) -> None:
         if address not in self._greeting:

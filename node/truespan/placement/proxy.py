@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from truespan.errors import Unavailable
-from truespan.paxos.membership import ReplicaType
+from truespan.errors import ResourceExhausted, Unavailable
+from truespan.paxos.membership import Membership, ReplicaType, is_majority
+from truespan.placement.identity import name_of
 from truespan.placement.peers import Peers
 from truespan.placement.roster import RosterCopy, Server
 from truespan.runtime.clock import SECOND_NS, Clock
@@ -93,6 +94,19 @@ class LocationProxy:
                 )
             await asyncio.sleep(pause_s)
             pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+
+    def check_room(self, group: int) -> None:
+        """Raises unless a majority that includes a possible leader has room for more rows."""
+        replicas = record.replicas if (record := self._roster.groups.get(group)) else ()
+        if full := [member.server for member in replicas if self._peers.is_full(member.server)]:
+            roomy = Membership(tuple(member for member in replicas if member.server not in full))
+            if not roomy.possible_leaders or not is_majority(
+                Membership(replicas).voters, roomy.voters
+            ):
+                raise ResourceExhausted(
+                    f"The disk is full on {', '.join(map(name_of, full))}, so no rows can be "
+                    "written. Grow the volumes, or drop tables that are not needed"
+                )
 
     async def read(self, request: SnapshotRead, direction: Direction) -> Page:
         for server in self._readers(request.group, direction):

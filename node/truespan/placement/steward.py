@@ -100,7 +100,7 @@ class Steward:
 
     def _look_over(self, roster: Roster) -> bool:
         """Returns whether every group that it leads has its planned members."""
-        settled, handovers = True, 0
+        settled, handovers, fit = True, 0, self._peers.can_lead()
         for id, replica in self._host.replicas.items():
             if (group := self._roster.groups.get(id)) is None:
                 continue
@@ -108,8 +108,8 @@ class Steward:
                 if not _matches(replica.paxos.log.membership, group):
                     settled = False
                     self._steer(replica, group, roster.version)
-                if group.leader != self._me and handovers < _HANDOVERS_PER_LOOK:
-                    handovers += self._pass_on(replica, group, roster.version)
+                if (group.leader != self._me or not fit) and handovers < _HANDOVERS_PER_LOOK:
+                    handovers += self._pass_on(replica, group, roster.version, fit)
             elif id not in self._roster.groups_of(self._me) and id not in self._leaving:
                 self._leaving.add(id)
                 self._context.tasks.spawn(self._leave(replica))
@@ -125,13 +125,13 @@ class Steward:
             leader.change_membership(step)
             replica.wake()
 
-    def _pass_on(self, replica: Replica, group: Group, plan: int) -> bool:
-        """To the planned leader or, if this server is leaving the group, to any that stays."""
+    def _pass_on(self, replica: Replica, group: Group, plan: int, fit: bool) -> bool:
+        """To the planned leader or, if this server is unfit or leaving, to any that stays."""
         leader, membership = replica.paxos.leader, replica.paxos.log.membership
         if leader is None or plan < membership.plan:
             return False
         staying = [member.server for member in group.replicas]
-        for server in [group.leader, *([] if self._me in staying else staying)]:
+        for server in [group.leader, *([] if fit and self._me in staying else staying)]:
             able = server in membership.possible_leaders
             if server and able and self._peers.is_steady(server) and leader.is_caught_up(server):
                 replica.hand_over(server)

@@ -39,5 +39,8 @@ class Disk(Protocol):
     async def sync(self) -> None:
         """Makes every batch written before this call durable."""
 
+    def space_bytes(self) -> tuple[int, int]:
+        """What is free, and the whole."""
+
     async def compact(self, start: bytes, end: bytes) -> None:
         """Rewrites `[start, end)`, so that what was deleted there is gone from the files."""

@@ -1,9 +1,12 @@
 """One small value that is replaced whole and survives a crash."""
 
 import asyncio
+import errno
 import os
 from pathlib import Path
 from typing import Protocol
+
+_RETRY_S = 0.5
 
 
 class Record(Protocol):
@@ -27,7 +30,14 @@ class FileRecord:
         return value
 
     async def write(self, value: bytes) -> None:
-        await asyncio.to_thread(self._replace, value)
+        while True:
+            try:
+                return await asyncio.to_thread(self._replace, value)
+            except OSError as error:
+                # A full disk is only a slow one: nothing has been promised on this write yet.
+                if error.errno != errno.ENOSPC:
+                    raise
+            await asyncio.sleep(_RETRY_S)
 
     def _replace(self, value: bytes) -> None:
         draft = self._path.with_name(f"{self._path.name}.new")

@@ -1,6 +1,7 @@
 """The real disk: RocksDB."""
 
 import asyncio
+import shutil
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -57,6 +58,7 @@ class RocksDisk:
         options.set_keep_log_file_num(3)
         # A torn last record is a crash. Damage before it would silently drop synced promises.
         options.set_wal_recovery_mode(DBRecoveryMode.tolerate_corrupted_tail_records())
+        self._folder = folder
         self._db = Rdict(str(folder), options)
         self._syncer = ThreadPoolExecutor(1, thread_name_prefix="fsync")
         self._compactor = ThreadPoolExecutor(1, thread_name_prefix="compact")
@@ -80,6 +82,10 @@ class RocksDisk:
     async def sync(self) -> None:
         # Unlike a synced write, flush_wal releases the GIL for the fsync.
         await asyncio.get_running_loop().run_in_executor(self._syncer, self._db.flush_wal, True)
+
+    def space_bytes(self) -> tuple[int, int]:
+        usage = shutil.disk_usage(self._folder)
+        return usage.free, usage.total
 
     async def compact(self, start: bytes, end: bytes) -> None:
         await asyncio.get_running_loop().run_in_executor(self._compactor, self._compact, start, end)

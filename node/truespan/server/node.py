@@ -17,6 +17,7 @@ from truespan.runtime.environment import Runtime
 from truespan.runtime.rpc import Rpc
 from truespan.runtime.tasks import Tasks
 from truespan.server.status import REPORT, ReplicaReport, Report, gather_status
+from truespan.storage.room import Room
 from truespan.tablet.context import Context, LogRetention
 from truespan.tablet.host import TabletHost
 from truespan.tablet.metrics import TabletMetrics
@@ -49,7 +50,9 @@ class Node:
     ) -> None:
         self.rpc = Rpc(card.id, runtime.network, runtime.random)
         self.roster = RosterCopy(runtime.disk)
-        self.peers = Peers(runtime, self.rpc, card, self.roster, seeds, self._can_lead)
+        self.peers = Peers(
+            runtime, self.rpc, card, self.roster, seeds, self._can_lead, self._disk_full
+        )
         self._is_stopping = False
         self._truetime = truetime
         self._time_server = time_server
@@ -70,7 +73,9 @@ class Node:
         self._keeper = keeper = Keeper(context, card, self.tablets, *known)
         self._steward = Steward(context, self.tablets, *known)
         self.gateway = Gateway(context, proxy, *known, keeper, schemas)
-        self.driver = Driver(context, self.tablets, *known, keeper, self.gateway.catalog, schemas)
+        self.driver = Driver(
+            context, self.tablets, *known, keeper, proxy, self.gateway.catalog, schemas
+        )
 
     def start(self) -> None:
         self.rpc.serve(REPORT, self._report)
@@ -112,7 +117,10 @@ class Node:
         return await gather_status(self.rpc, self.peers, self.roster.current, self.not_ready())
 
     def _can_lead(self) -> bool:
-        return not self._is_stopping and self.not_ready() is None
+        return not (self._is_stopping or self._disk_full() or self.not_ready())
+
+    def _disk_full(self) -> bool:
+        return self.tablets.room is not Room.ENOUGH
 
     async def _report(self, _request: None) -> Report:
         now, replicas = self.tablets.now(), []
@@ -121,17 +129,17 @@ class Node:
             leads = bool(tenure and tenure.successor is None and tenure.leader.holds_lease(now))
             replicas.append(ReplicaReport(group, leads, log.applied.index, log.membership))
         time = self._time_server.status()
-        return Report(time.primary, time.epoch, replicas, self.driver.progress())
+        return Report(time.primary, time.epoch, replicas, self.driver.progress(), time.voters)
 
     async def _configure_time(self) -> None:
         while True:
             if (roster := self.roster.current) is not None:
-                root = self.tablets.replicas.get(ROOT_GROUP)
+                root = self.roster.groups[ROOT_GROUP]
                 self._time_server.configure(
                     TimeView(
                         roster.universe_id,
-                        Membership(self.roster.groups[ROOT_GROUP].founders).voters,
-                        (root and root.store.state.membership.voters) or None,
+                        Membership(root.founders).voters,
+                        Membership(root.replicas).voters,
                         {server: card.time for server, card in self.peers.cards.items()},
                     )
                 )

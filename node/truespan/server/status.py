@@ -31,6 +31,7 @@ class Report(msgspec.Struct, frozen=True):
     time_epoch: int
     replicas: list[ReplicaReport]
     placement: Progress | None
+    time_voters: tuple[ServerId, ...]
 
 
 REPORT = Method("server.report", type(None), Report)
@@ -72,6 +73,7 @@ async def gather_status(
         "servers": [
             _server(server, peers.cards.get(server.id), reports.get(server.id))
             | {"leaving": bool(roster and roster.is_leaving(server)), "groups": held[server.name]}
+            | {"disk_full": peers.is_full(server.id)}
             for _, server in sorted(servers.items())
         ],
         "time": {
@@ -80,16 +82,22 @@ async def gather_status(
         },
         "groups": groups,
         "zonemasters": {zone: master and name_of(master) for zone, master in masters.items()},
-        "placement": _placement(roster, progress, groups),
+        "placement": _placement(roster, progress, groups, reports),
     }
 
 
 def _placement(
-    roster: Roster | None, progress: Progress | None, groups: list[dict[str, Any]]
+    roster: Roster | None,
+    progress: Progress | None,
+    groups: list[dict[str, Any]],
+    reports: dict[ServerId, Report],
 ) -> dict[str, Any] | None:
     if roster is None or progress is None:
         return None
     changing = sum(not group["settled"] for group in groups)
+    # A server that is leaving must have lost its vote on the time too.
+    voters = set(Membership(roster.groups[0].replicas).voters)
+    changing += any(not voters >= {*reports[id].time_voters} for id in voters if id in reports)
     is_current = progress.roster_version >= roster.version
     work = changing + progress.misplaced_ranges + progress.requests_pending
     settled = is_current and not work and progress.moving is None

@@ -6,6 +6,7 @@ out as one for each peer, and one fsync covers all their writes.
 
 import asyncio
 import itertools
+import logging
 from collections.abc import Awaitable, Callable, Iterable
 
 from truespan.paxos.machine import TICK_S
@@ -15,6 +16,7 @@ from truespan.runtime.clock import SECOND_NS
 from truespan.runtime.rpc import Method, Notice, ServerId
 from truespan.runtime.tasks import report_fatal
 from truespan.storage.layout import stored_groups
+from truespan.storage.room import Room, room_on
 from truespan.tablet import protocol, transfers
 from truespan.tablet.context import Context
 from truespan.tablet.manager import TransactionManager
@@ -25,7 +27,14 @@ from truespan.tablet.snapshots import Snapshots
 from truespan.tablet.trimmer import compact
 from truespan.truetime.interval import Interval, TimeUnavailable
 
+log = logging.getLogger(__name__)
+
 _TICKS_BETWEEN_CHORES = 10
+_ROOM_NEWS = {
+    Room.ENOUGH: "the disk has room again",
+    Room.FULL: "the disk is nearly full: grow it, or drop data",
+    Room.EXHAUSTED: "the disk is full: this server's replicas will stand still until it has room",
+}
 
 _Outbox = dict[ServerId, list[tuple[int, Message]]]
 
@@ -35,6 +44,7 @@ _PAXOS: Notice[list[tuple[int, Message]]] = Notice("paxos", list[tuple[int, Mess
 class TabletHost:
     def __init__(self, context: Context) -> None:
         self.replicas: dict[int, Replica] = {}
+        self.room = room_on(context.runtime.disk)
         self._context = context
         self._awake: dict[Replica, None] = {}
         self._after_sync: _Outbox = {}
@@ -138,6 +148,8 @@ class TabletHost:
         )
 
     def _receive(self, sender: ServerId, messages: Iterable[tuple[int, Message]]) -> None:
+        if self.room is Room.EXHAUSTED:
+            return
         now = self.now()
         for group, message in messages:
             replica = self.replicas.get(group)
@@ -194,10 +206,17 @@ class TabletHost:
                 self._context.metrics.sync.observe(elapsed_ns / SECOND_NS)
             self._send(outbox)
 
+    def _check_room(self) -> None:
+        before, self.room = self.room, room_on(self._context.runtime.disk)
+        self._context.metrics.disk_full.set(self.room is not Room.ENOUGH)
+        if self.room is not before:
+            log.warning(_ROOM_NEWS[self.room])
+
     async def _tick_forever(self) -> None:
         for count in itertools.count():
             await asyncio.sleep(TICK_S)
-            now = self.now()
+            self._check_room()
+            now = None if self.room is Room.EXHAUSTED else self.now()
             for group, replica in self.replicas.items():
                 replica.tick(now)
                 if (count + group) % _TICKS_BETWEEN_CHORES == 0:

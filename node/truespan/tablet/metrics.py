@@ -17,6 +17,9 @@ class TabletMetrics:
         self.leaders = Gauge(
             "truespan_leaders", "Groups that this server leads.", registry=registry
         )
+        self.disk_full = Gauge(
+            "truespan_disk_full", "1 while the disk has no room for more rows.", registry=registry
+        )
         self.elections_won = counter(
             "truespan_elections_won", "Times a replica here began to lead."
         )

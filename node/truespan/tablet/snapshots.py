@@ -15,6 +15,7 @@ from msgspec.structs import replace
 from truespan.errors import Unavailable
 from truespan.runtime.disk import Pair
 from truespan.runtime.rpc import Method, ServerId, Unreachable
+from truespan.storage.room import Room, room_on
 from truespan.tablet.context import Context
 from truespan.tablet.replica import Replica
 
@@ -93,6 +94,8 @@ class Snapshots:
         request = _Fetch(replica.group, transfer, 0, self._context.is_witness)
         try:
             while pairs := await self._fetch_chunk(source, request):
+                if room_on(self._context.runtime.disk) is Room.EXHAUSTED:
+                    raise Unavailable("the disk is full")
                 replica.store.stage(pairs)
                 request = replace(request, chunk=request.chunk + 1)
             self._install(replica, source)

@@ -7,6 +7,7 @@ from truespan.paxos.messages import Position
 from truespan.runtime.clock import SECOND_NS
 from truespan.runtime.tasks import Tasks
 from truespan.storage.layout import group_prefix
+from truespan.storage.room import Room, room_on
 from truespan.storage.spans import with_prefix
 from truespan.tablet.context import Context
 from truespan.tablet.store import ReplicaStore
@@ -79,6 +80,8 @@ class Trimmer:
 async def compact(context: Context, group: int) -> None:
     clock = context.runtime.clock
     async with context.chores:
+        while room_on(context.runtime.disk) is Room.EXHAUSTED:
+            await asyncio.sleep(_GRACE_S)
         started_ns = clock.raw_ns()
         await context.runtime.disk.compact(*with_prefix(group_prefix(group)))
         await asyncio.sleep((clock.raw_ns() - started_ns) / SECOND_NS * _REST_PER_SECOND_OF_WORK_S)

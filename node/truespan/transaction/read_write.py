@@ -120,6 +120,9 @@ class ReadWriteTransaction:
         if self._context.truetime.now().earliest > self.id.began_ns + MAX_TRANSACTION_NS:
             self._abort(Aborted("Transaction was aborted: it ran for more than an hour"))
             self._check_open()
+        for group, share in self._shares.items():
+            if group != ROOT_GROUP and any(isinstance(each, Put | Patch) for each in share.writes):
+                self._context.leaders.check_room(group)
         if not self._shares:
             self._share(ROOT_GROUP)
         self._committing = self._context.tasks.spawn(self._settle(first_try=True))

@@ -1,7 +1,7 @@
 """The time server on every spanserver: the core, joined to a clock, a network and a record."""
 
 import asyncio
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from random import Random
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
@@ -27,6 +27,8 @@ class TimeStatus:
     primary: ServerId | None
     epoch: int
     """The primary's, or the last one known."""
+    voters: tuple[ServerId, ...] = field(default=(), compare=False, kw_only=True)
+    """As this server has stored them."""
 
 
 class TimeServer:
@@ -101,7 +103,10 @@ class TimeServer:
         if (core := self._core) is None:
             return TimeStatus(None, 0)
         primary, epoch, until_ns = core.sighting
-        return TimeStatus(primary if self._clock.raw_ns() < until_ns else None, epoch)
+        voters = core.voter.stored.membership.voters
+        return TimeStatus(
+            primary if self._clock.raw_ns() < until_ns else None, epoch, voters=voters
+        )
 
     def _ledger(self, view: TimeView) -> Ledger:
         ledger = self._recovered
