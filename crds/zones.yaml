@@ -51,8 +51,8 @@ spec:
       priority: 1
     schema:
       openAPIV3Schema:
-        description: A set of spanservers that may fail together. Each zone holds one replica of all the
-          data.
+        description: A set of spanservers that may fail together. It holds one replica of each of its
+          groups.
         properties:
           apiVersion:
             type: string
@@ -69,6 +69,18 @@ spec:
                 type: string
                 x-kubernetes-validations:
                 - message: a Zone cannot move to another universe
+                  rule: self == oldSelf
+              type:
+                default: read-write
+                description: What its replicas do. Read-write ones vote, lead and serve reads. Read-only
+                  ones serve reads and do not vote. Witnesses vote and store no rows. It cannot be changed.
+                enum:
+                - read-write
+                - read-only
+                - witness
+                type: string
+                x-kubernetes-validations:
+                - message: a Zone's type cannot be changed; add another Zone
                   rule: self == oldSelf
               servers:
                 default: 1

@@ -103,6 +103,129 @@ spec:
                 - Retain
                 - Delete
                 type: string
+              placements:
+                description: Named sets of zones for data to live in. Data that is assigned to none is
+                  in every zone.
+                items:
+                  properties:
+                    name:
+                      description: What assignments call it.
+                      maxLength: 52
+                      pattern: ^[a-z]([-a-z0-9]*[a-z0-9])?$
+                      type: string
+                    zones:
+                      description: The Zones that each hold one replica. At least one must be read-write.
+                      items:
+                        maxLength: 52
+                        pattern: ^[a-z]([-a-z0-9]*[a-z0-9])?$
+                        type: string
+                      maxItems: 32
+                      minItems: 1
+                      type: array
+                      x-kubernetes-list-type: set
+                    leaderZone:
+                      maxLength: 52
+                      pattern: ^[a-z]([-a-z0-9]*[a-z0-9])?$
+                      type: string
+                      description: The read-write zone that leads while it is up. By default, leaders
+                        are spread evenly.
+                  required:
+                  - name
+                  - zones
+                  type: object
+                maxItems: 100
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
+              assignments:
+                description: Which data lives in which placement. Where they overlap, a range beats a
+                  table and a table beats a database; between equals the later wins.
+                items:
+                  properties:
+                    placement:
+                      description: The placement that holds these rows.
+                      maxLength: 52
+                      pattern: ^[a-z]([-a-z0-9]*[a-z0-9])?$
+                      type: string
+                    database:
+                      description: A database's full name, or its id in any instance.
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                    table:
+                      maxLength: 512
+                      minLength: 1
+                      type: string
+                      description: A root table, with all that is interleaved in it. By default, the whole
+                        database.
+                    start:
+                      description: The first values of the first key that is included. By default, the
+                        table's start.
+                      items:
+                        x-kubernetes-int-or-string: true
+                      maxItems: 16
+                      type: array
+                    end:
+                      description: The first values of the first key that is left out. By default, the
+                        table's end.
+                      items:
+                        x-kubernetes-int-or-string: true
+                      maxItems: 16
+                      type: array
+                  required:
+                  - placement
+                  - database
+                  type: object
+                  x-kubernetes-validations:
+                  - message: start and end need a table
+                    rule: has(self.table) || !(has(self.start) || has(self.end))
+                maxItems: 1000
+                type: array
+              balancing:
+                properties:
+                  splitMiB:
+                    default: 512
+                    description: A group that holds more than this, old versions included, is split.
+                    maximum: 1048576
+                    minimum: 1
+                    type: integer
+                  splitRequestsPerSecond:
+                    default: 1000
+                    description: A group that is busier than this is split.
+                    maximum: 1000000000
+                    minimum: 1
+                    type: integer
+                  mergeAfterSeconds:
+                    default: 600
+                    description: How long a range that has moved is left alone before it may be merged
+                      with a neighbour.
+                    maximum: 1000000000
+                    minimum: 1
+                    type: integer
+                  moveMiBPerSecond:
+                    default: 32
+                    description: How fast rows are copied from one group to another.
+                    maximum: 1048576
+                    minimum: 1
+                    type: integer
+                  serverLostSeconds:
+                    default: 60
+                    description: How long a server may be silent before the others of its zone rebuild
+                      its replicas.
+                    maximum: 1000000000
+                    minimum: 1
+                    type: integer
+                  groupsPerServer:
+                    default: 3
+                    description: How many groups there are for each server of the smallest zone, before
+                      any split.
+                    maximum: 1000
+                    minimum: 1
+                    type: integer
+                type: object
+                default: {}
+                description: When groups split and merge, and how fast data moves.
             type: object
             default: {}
             description: What the universe should be.

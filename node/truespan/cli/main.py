@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated, Literal, NoReturn
 
 import typer
 
@@ -93,6 +93,9 @@ def spanserver(
     zone: Annotated[str, typer.Option(metavar="TEXT", help="The zone that it belongs to.")],
     data_dir: Annotated[Path, typer.Option(metavar="DIR", help="Its data, and its identity.")],
     time_segment: TimeSegment,
+    replica_type: Annotated[
+        Literal["read-write", "read-only", "witness"], typer.Option(help="Its zone's type.")
+    ] = "read-write",
     bind: Bind = LOOPBACK,
     advertise_host: Annotated[
         str | None, typer.Option(metavar="HOST", help="How others reach it, if not by --bind.")
@@ -107,12 +110,16 @@ def spanserver(
     from truespan.server.messages_only import skip_client_library
 
     skip_client_library()
+    from truespan.paxos.membership import ReplicaType
     from truespan.server.addresses import Addresses
     from truespan.server.process import run_process
     from truespan.server.spanserver import Spanserver
 
     addresses = Addresses(bind, advertise_host or bind, port, peer_port, time_port, http_port)
-    run_process(Spanserver(name, zone, data_dir, time_segment, addresses).serve, settings)
+    run_process(
+        Spanserver(name, zone, data_dir, time_segment, addresses, ReplicaType(replica_type)).serve,
+        settings,
+    )
 
 
 @app.command()

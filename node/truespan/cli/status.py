@@ -4,19 +4,7 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-import grpc
-
-from truespan.errors import InvalidArgument, Unavailable
-from truespan.runtime.tcp import split_address
-from truespan.server.status_service import PATH
-
-_TIMEOUT_S = 5
-_CHANNEL_OPTIONS = [
-    ("grpc.enable_http_proxy", 0),
-    ("grpc.max_receive_message_length", -1),
-    # Otherwise a channel inherits the reconnection backoff of an earlier one that failed.
-    ("grpc.use_local_subchannel_pool", 1),
-]
+from truespan.server.universe_client import UniverseClient
 
 
 def print_status(endpoint: str, as_json: bool) -> None:
@@ -25,30 +13,7 @@ def print_status(endpoint: str, as_json: bool) -> None:
 
 
 def fetch_status(endpoint: str) -> dict[str, Any]:
-    try:
-        if "/" in split_address(endpoint)[0]:
-            raise ValueError(f"{endpoint!r} is a URL; give HOST:PORT")
-    except ValueError as error:
-        raise InvalidArgument(f"the endpoint {error}") from None
-    with grpc.insecure_channel(endpoint, _CHANNEL_OPTIONS) as channel:
-        ask: grpc.UnaryUnaryMultiCallable[bytes, bytes] = channel.unary_unary(PATH)
-        try:
-            reply = ask(b"", timeout=_TIMEOUT_S)
-        except grpc.RpcError as error:
-            raise Unavailable(f"no status from {endpoint}: {_cause(error)}") from None
-    status: dict[str, Any] = json.loads(reply)
-    return status
-
-
-def _cause(error: grpc.RpcError) -> str:
-    details = error.details() or ""
-    if error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:
-        return f"no answer in {_TIMEOUT_S} s"
-    if "Connection refused" in details:
-        return "nothing is listening there; is the universe up?"
-    if error.code() is grpc.StatusCode.UNIMPLEMENTED or "failed to connect" in details:
-        return f"is that a spanserver's client port? ({details.rpartition(': ')[2]})"
-    return " ".join(details.split())
+    return UniverseClient(endpoint).status()
 
 
 def _describe(status: dict[str, Any]) -> str:

@@ -12,6 +12,7 @@ import grpc
 
 from truespan.api.services import SERVER_OPTIONS, Api
 from truespan.errors import FailedPrecondition
+from truespan.paxos.membership import ReplicaType
 from truespan.placement.identity import load_identity
 from truespan.placement.peers import Card
 from truespan.runtime.clock import SystemClock
@@ -41,6 +42,7 @@ class Spanserver:
     data_folder: Path
     time_segment: Path
     addresses: Addresses
+    type: ReplicaType = ReplicaType.READ_WRITE
 
     @contextlib.asynccontextmanager
     async def serve(self, process: Process) -> AsyncIterator[None]:
@@ -50,7 +52,7 @@ class Spanserver:
             disk = process.after_loop.enter_context(contextlib.closing(self._open_disk()))
             network = stack.enter_context(contextlib.closing(TcpNetwork()))
             runtime = Runtime(SystemClock(), disk, network, Random(), process.metrics)
-            me = await load_identity(disk, self.name, runtime.random)
+            me = await load_identity(disk, self.name, runtime.random, self.type)
             with binding(at.bind_host, at.peer_port, "--peer-port"):
                 await network.listen(at.bind_host, at.peer_port)
             time_server = stack.enter_context(self._time_server(me, process))
@@ -106,6 +108,7 @@ class Spanserver:
             endpoint=at.advertised(at.client_port),
             http=at.advertised(at.http_port),
             pid=os.getpid(),
+            type=self.type,
         )
 
     @contextlib.contextmanager
@@ -127,6 +130,6 @@ class Spanserver:
         with binding(host, port, "--port"), reserve_port(host, port):
             server = grpc.aio.server(options=SERVER_OPTIONS)
             server.add_insecure_port(join_address(host, port))
-        add_status_service(server, node.status)
+        add_status_service(server, node)
         api.add_to(server)
         return server

@@ -1,10 +1,13 @@
 """The SpannerUniverse resource."""
 
+from collections.abc import Iterable
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from truespan.spec.common import Conditions, Metadata, Model
+from truespan.spec.placement import AssignmentSpec, BalancingSpec, Placements, build_policy
+from truespan.spec.policy import Policy
 from truespan.spec.settings import DEFAULT_DRIFT_PPM, MAX_DRIFT_PPM, TimeSettings
 
 
@@ -28,6 +31,19 @@ class UniverseSpec(Model):
     volume_reclaim_policy: Literal["Retain", "Delete"] = "Retain"
     """What becomes of the servers' volumes when the universe is deleted. With Retain, applying the
     same resources again brings the data back."""
+    placements: Placements = Field(default_factory=list)
+    """Named sets of zones for data to live in. Data that is assigned to none is in every zone."""
+    assignments: Annotated[list[AssignmentSpec], Field(max_length=1_000)] = Field(
+        default_factory=list
+    )
+    """Which data lives in which placement. Where they overlap, a range beats a table and a table
+    beats a database; between equals the later wins."""
+    balancing: BalancingSpec = BalancingSpec()
+    """When groups split and merge, and how fast data moves."""
+
+    def policy(self, leaving: Iterable[str] = ()) -> Policy:
+        """What to hand to the universe, given the names of the servers that are to be drained."""
+        return build_policy(self.placements, self.assignments, self.balancing, leaving)
 
 
 class UniverseStatus(Model):

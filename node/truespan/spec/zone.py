@@ -40,6 +40,12 @@ class ZoneSpec(Model):
         Name, Field(json_schema_extra=immutable("a Zone cannot move to another universe"))
     ]
     """The SpannerUniverse, in the same namespace, that this zone belongs to."""
+    type: Annotated[
+        Literal["read-write", "read-only", "witness"],
+        Field(json_schema_extra=immutable("a Zone's type cannot be changed; add another Zone")),
+    ] = "read-write"
+    """What its replicas do. Read-write ones vote, lead and serve reads. Read-only ones serve reads
+    and do not vote. Witnesses vote and store no rows. It cannot be changed."""
     servers: Annotated[int, Field(ge=1, le=MAX_SERVERS)] = 1
     """How many spanservers the zone runs. A server that has a volume is never removed."""
     storage: Annotated[
@@ -67,7 +73,7 @@ class ZoneStatus(Model):
 
 
 class Zone(Model):
-    """A set of spanservers that may fail together. Each zone holds one replica of all the data."""
+    """A set of spanservers that may fail together. It holds one replica of each of its groups."""
 
     api_version: Literal["truespan.dev/v1alpha1"] = "truespan.dev/v1alpha1"
     kind: Literal["Zone"] = "Zone"

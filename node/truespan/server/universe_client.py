@@ -1,0 +1,89 @@
+"""Calls Truespan's own gRPC service, for the command line and the operator. Every call blocks."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import grpc
+import msgspec
+
+from truespan import errors
+from truespan.errors import InvalidArgument, TruespanError, Unavailable
+from truespan.runtime.tcp import split_address
+from truespan.server.universe_protocol import SERVICE, Drain, Move, Row
+from truespan.spec.policy import Policy
+
+_CHANNEL_OPTIONS = [
+    ("grpc.enable_http_proxy", 0),
+    ("grpc.max_receive_message_length", -1),
+    # Otherwise a channel inherits the reconnection backoff of an earlier one that failed.
+    ("grpc.use_local_subchannel_pool", 1),
+]
+_REFUSALS = {
+    error.status: error for error in (InvalidArgument, errors.NotFound, errors.FailedPrecondition)
+}
+
+
+@dataclass(frozen=True)
+class UniverseClient:
+    """Any server will do. A call that is refused raises its reason, and any other `Unavailable`.
+
+    After `Unavailable` a change may or may not have been made. Each is safe to ask for again.
+    """
+
+    endpoint: str
+    timeout_s: float = 5
+
+    def status(self) -> dict[str, Any]:
+        return self._call("Status", None)
+
+    def set_policy(self, policy: Policy) -> int:
+        """Status speaks of this policy once `placement.roster_version` reaches the result."""
+        return int(self._call("SetPolicy", policy)["roster_version"])
+
+    def drain(self, server: str, draining: bool = True) -> int:
+        return int(self._call("Drain", Drain(server, draining))["roster_version"])
+
+    def locate(self, row: Row) -> dict[str, Any]:
+        return self._call("Locate", row)
+
+    def move(self, move: Move) -> None:
+        self._call("Move", move)
+
+    def split(self, row: Row) -> None:
+        self._call("Split", row)
+
+    def _open_channel(self) -> grpc.Channel:
+        return grpc.insecure_channel(self.endpoint, _CHANNEL_OPTIONS)
+
+    def _call(self, method: str, request: msgspec.Struct | None) -> dict[str, Any]:
+        try:
+            if "/" in split_address(self.endpoint)[0]:
+                raise ValueError(f"{self.endpoint!r} is a URL; give HOST:PORT")
+        except ValueError as error:
+            raise InvalidArgument(f"the endpoint {error}") from None
+        try:
+            body = b"" if request is None else msgspec.json.encode(request)
+        except UnicodeEncodeError as error:
+            raise InvalidArgument(f"{error.object!r} is not valid UTF-8") from None
+        with self._open_channel() as channel:
+            ask: grpc.UnaryUnaryMultiCallable[bytes, bytes]
+            ask = channel.unary_unary(f"/{SERVICE}/{method}")
+            try:
+                reply: dict[str, Any] = json.loads(ask(body, timeout=self.timeout_s))
+            except grpc.RpcError as error:
+                raise self._failure(method, error) from None
+        return reply
+
+    def _failure(self, method: str, error: grpc.RpcError) -> TruespanError:
+        details = " ".join((error.details() or "").split())
+        if refusal := _REFUSALS.get(error.code().name):
+            return refusal(details)
+        if error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:
+            details = f"no answer in {self.timeout_s:g} s"
+        elif "Connection refused" in details:
+            details = "nothing is listening there; is the universe up?"
+        elif error.code() is grpc.StatusCode.UNIMPLEMENTED or "failed to connect" in details:
+            details = f"is that a spanserver's client port? ({details.rpartition(': ')[2]})"
+        what = "no status from" if method == "Status" else f"{method} failed at"
+        return Unavailable(f"{what} {self.endpoint}: {details}")
