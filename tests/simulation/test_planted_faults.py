@@ -10,9 +10,11 @@ from tests.simulation.run import simulate
 from truespan.paxos.acceptor import Acceptor
 from truespan.paxos.campaign import Campaign
 from truespan.storage.spans import is_point
+from truespan.tablet import replica_reads
 from truespan.tablet.holds import Holds
 from truespan.tablet.locks import LockTable, Mode
 from truespan.tablet.manager import TransactionManager
+from truespan.tablet.transfers import Transfers
 from truespan.transaction.transactions import Transactions
 
 
@@ -27,7 +29,7 @@ def acknowledgement_before_fsync(patch):
     sync = SimulatedDisk.sync
 
     async def at_once(disk):
-        if asyncio.get_running_loop().time() < 1:  # The servers' identities are spared.
+        if asyncio.get_running_loop().time() < 6:  # Founding the universe is spared.
             await sync(disk)
 
     patch.setattr(SimulatedDisk, "sync", at_once)
@@ -46,8 +48,15 @@ def reads_at_earliest(patch):
     patch.setattr(Transactions, "strong_timestamp", lambda self: self.truetime.now().earliest)
 
 
-def lease_votes_bind_nobody(patch):
-    patch.setattr(Acceptor, "is_free", lambda *_: True)
+def lease_votes_end_early(patch):
+    is_free = Acceptor.is_free
+
+    def early(acceptor, now, released):
+        return is_free(
+            acceptor, now and now._replace(earliest=now.earliest + 1_300_000_000), released
+        )
+
+    patch.setattr(Acceptor, "is_free", early)
 
 
 def no_range_locks(patch):
@@ -68,6 +77,23 @@ def candidate_keeps_its_own_log(patch):
     )
 
 
+def a_move_skips_its_last_changes(patch):
+    async def none(transfers, request):
+        return []
+
+    patch.setattr(Transfers, "changes", none)
+
+
+def followers_ignore_safe_time(patch):
+    is_safe = replica_reads._is_safe
+
+    def trusting(replica, request):
+        guard, charters = request.guard, replica.store.state.charters
+        return is_safe(replica, request) or bool(guard and guard.database in charters)
+
+    patch.setattr(replica_reads, "_is_safe", trusting)
+
+
 @pytest.mark.parametrize(
     ("plant", "fault_kinds", "complaint"),
     [
@@ -75,8 +101,10 @@ def candidate_keeps_its_own_log(patch):
         (acknowledgement_before_fsync, ["crash_all"], "agreement"),
         (safe_time_ignores_prepared, ["slow_links"], "not serializable"),
         (reads_at_earliest, ["widen"], "real-time order"),
-        (lease_votes_bind_nobody, ["isolate"], "leases"),
+        (lease_votes_end_early, ["isolate"], "leases"),
         (no_range_locks, ["slow_links"], "not serializable"),
+        (a_move_skips_its_last_changes, ["slow_links"], "not serializable"),
+        (followers_ignore_safe_time, ["slow_links"], "not serializable"),
         (candidate_keeps_its_own_log, ["strand_and_crash"], "agreement"),
     ],
 )

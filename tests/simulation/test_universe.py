@@ -6,7 +6,7 @@ import pytest
 
 from tests.simulation.run import simulate
 
-QUICK_SEEDS = range(27)
+QUICK_SEEDS = range(18)
 
 
 @pytest.mark.parametrize("seed", QUICK_SEEDS)

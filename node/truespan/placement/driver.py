@@ -80,6 +80,7 @@ class Driver:
         self._progress: Progress | None = None
         self._copier: Copier | None = None
         self._moves_done = 0
+        self._failure = ""
         self._shunned_until_ns: dict[tuple[int, int | None], int] = {}
 
     def start(self) -> None:
@@ -115,7 +116,9 @@ class Driver:
             try:
                 busy = await self._act()
             except TruespanError as error:
-                log.warning("placement will try again: %s", error)
+                if str(error) != self._failure:
+                    log.warning("placement will try again: %s", error)
+                self._failure = str(error)
             version, signal = self._roster.version, self._catalog.changes_seen
             for _ in range(1 if busy else _POLLS_BETWEEN_SURVEYS):
                 await asyncio.sleep(_POLL_S)
@@ -131,10 +134,10 @@ class Driver:
         now_ns = self._context.truetime.now().earliest
         balancer = Balancer(roster, databases, dict(sorted(surveys.items())), self._schemas, now_ns)
         self._progress = self._account(roster, databases, balancer)
-        if await self._tidy(roster, databases, balancer, now_ns):
-            return True
         shunned = {pair: ns for pair, ns in self._shunned_until_ns.items() if ns > now_ns}
         self._shunned_until_ns = shunned
+        if await self._tidy(roster, databases, balancer, now_ns):
+            return True
         for step in balancer.steps():
             # A move that cannot be made, as between groups that are down, must not hold up others.
             if (step.source, step.target) not in shunned and step.source in surveys:
@@ -146,6 +149,8 @@ class Driver:
 
     def _account(self, roster: Roster, databases: list[Database], balancer: Balancer) -> Progress:
         _, problems = usable_placements(roster)
+        if self._failure and self._shunned_until_ns:
+            problems.append(f"a move will be tried again: {self._failure}")
         for wanted in balancer.wanted.values():
             problems += wanted.problems
         for assignment in roster.policy.assignments:
