@@ -129,3 +129,27 @@ def test_a_directed_read_goes_where_it_is_told_or_fails(scene):
             await read(gateway, Direction((Selector("x"),), may_fail_over=False))
 
     scene.universe.run(work)
+
+
+def test_a_witness_is_not_let_go_while_it_has_the_only_second_copy():
+    async def scenario():
+        first, second, witness = universe.hosts
+        second.crash()
+
+        async def write_and_replace_the_witness(gateway):
+            for value in range(40):
+                await scene.write(gateway, t1=value)
+            await gateway.placing.drain(witness.name)
+
+        universe.add_host(witness.zone)
+        await asyncio.sleep(5)
+        await universe.on(first, write_and_replace_the_witness)
+        await asyncio.sleep(10)
+        first.crash()
+        second.start()
+        await asyncio.sleep(15)
+        assert (await universe.on(second, scene.read))[0] == 39
+
+    with Scene.on(types=[FULL, FULL, WITNESS], log_retention=LogRetention(entries=5)) as scene:
+        universe = scene.universe
+        scene.play(scenario)

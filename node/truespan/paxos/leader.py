@@ -73,6 +73,10 @@ class Leader:
         voted = self._lease_votes.get(server, 0) >= self.lease_asked_ns - RENEWAL_NS
         return voted and matched >= max(self._first_index, self._log.chosen - _CAUGHT_UP_ENTRIES)
 
+    def has_membership(self, server: ServerId) -> bool:
+        """Whether its log reaches the last change of membership."""
+        return self.matched.get(server, 0) >= self._log.membership_index
+
     def propose(self, command: bytes) -> int:
         self._log.append([Entry(self.ballot, command)])
         return self._log.last.index

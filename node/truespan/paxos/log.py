@@ -42,6 +42,11 @@ class Log:
         return self._memberships[-1][1]
 
     @property
+    def membership_index(self) -> int:
+        """At or after the entry that set the membership."""
+        return self._memberships[-1][0]
+
+    @property
     def membership_is_chosen(self) -> bool:
         return self._memberships[-1][0] <= self.chosen
 

@@ -81,16 +81,20 @@ class Balancer:
 
     def steps_for(self, database: Database, wish: Wish) -> Iterator[Step]:
         """None once it is met, or if the policy has come to forbid it."""
-        for group, (start, end) in _live_ranges(database):
-            if wish.group is None and start < wish.span[0] < end:
-                yield from self._split(database, group, (wish.span[0], end), "requested split")
-            elif wish.group not in (None, group) and start < wish.span[1] and wish.span[0] < end:
-                part = max(start, wish.span[0]), min(end, wish.span[1])
-                for placement, span in self.wanted[database.id].cut(part):
-                    if placement is not None and placement == self._placement_of.get(
-                        wish.group or 0
-                    ):
-                        yield Step(database, span, group, placement, wish.group, "requested move")
+        key = wish.span[0]
+        if (table_id := database.table_id_of(key)) not in database.tables:
+            return
+        first, last = database.table_span(table_id)
+        if wish.group is None:
+            group, span = next(database.location.cut((key, last)))
+            if key != first and not database.location.has_boundary(key):
+                yield from self._split(database, group, span, "requested split")
+            return
+        for group, part in database.location.cut(wish.span):
+            for placement, span in self.wanted[database.id].cut(part):
+                if group != wish.group and placement == self._placement_of[wish.group]:
+                    assert placement is not None
+                    yield Step(database, span, group, placement, wish.group, "requested move")
 
     def size_of(self, group: int, span: Span) -> int:
         survey = self._surveys.get(group)
@@ -103,7 +107,8 @@ class Balancer:
         return [id for id, name in self._placement_of.items() if name == placement and id]
 
     def _empty_group(self, placement: str) -> int | None:
-        return next((id for id in self._groups_in(placement) if id not in self.ranges), None)
+        empty = [id for id in self._groups_in(placement) if id not in self.ranges]
+        return min(empty, key=lambda id: id not in self._surveys, default=None)
 
     def _roomiest(self, placement: str, size_bytes: int) -> int | None:
         if (empty := self._empty_group(placement)) is not None:
@@ -159,16 +164,23 @@ class Balancer:
                 placement, wanted = self._placement_of.get(left), self.wanted[database.id]
                 if (
                     len(high[0]) > prefix_length
-                    and database.pins.get(high[0], 0) < self._now_ns
+                    and not self._is_pinned(database, high[0])
                     and placement is not None
                     and placement == self._placement_of.get(right)
                     and placement == wanted.at(low[0]) == wanted.at(high[0])
                     and self._are_small_and_cold(left, right)
                 ):
-                    if self.size_of(left, low) < self.size_of(right, high):
-                        yield Step(database, low, left, placement, right, "merge")
-                    else:
-                        yield Step(database, high, right, placement, left, "merge")
+                    options = [(low, left, right, low[0]), (high, right, left, high[1])]
+                    options.sort(key=lambda option: self.size_of(option[1], option[0]))
+                    for span, source, target, far_end in options:
+                        # It would also join whatever the target holds beyond its other end.
+                        after = database.location.assigned(span, target)
+                        if after.has_boundary(far_end) or not self._is_pinned(database, far_end):
+                            yield Step(database, span, source, placement, target, "merge")
+
+    def _is_pinned(self, database: Database, key: bytes) -> bool:
+        inside_a_table = len(key) > len(database.table_prefix(0))
+        return inside_a_table and database.pins.get(key, 0) >= self._now_ns
 
     def _are_small_and_cold(self, *groups: int) -> bool:
         """Together at a quarter of what would split them, so that they are not split again."""

@@ -46,6 +46,8 @@ class Database(msgspec.Struct, frozen=True):
     arrivals: dict[int, int] = {}
     """Every group that has ever held its keys, with the epoch in which it last took any on."""
     move: Move | None = None
+    littered: tuple[int, ...] = ()
+    """Targets of abandoned moves, which have yet to be told. They may be down."""
     wishes: tuple[Wish, ...] = ()
     pins: dict[bytes, int] = {}
     """Boundaries that no merge may remove before the given time."""
@@ -57,6 +59,9 @@ class Database(msgspec.Struct, frozen=True):
 
     def table_prefix(self, table_id: int) -> bytes:
         return b"\x01" + self.id.to_bytes(4) + table_id.to_bytes(4)
+
+    def table_id_of(self, key: bytes) -> int:
+        return int.from_bytes(key[5:9])
 
     def table_span(self, table_id: int) -> Span:
         return with_prefix(self.table_prefix(table_id))

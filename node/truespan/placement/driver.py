@@ -6,6 +6,7 @@ It remembers nothing: what is wanted is in the roster and the catalog, so its su
 import asyncio
 import contextlib
 import logging
+from collections.abc import Awaitable, Callable, Collection
 
 import msgspec
 from msgspec.structs import replace
@@ -31,7 +32,8 @@ log = logging.getLogger(__name__)
 
 _POLL_S = 0.1
 _POLLS_BETWEEN_SURVEYS = 20
-_SHUN_NS = 15 * SECOND_NS
+_POLLS_FOR_AN_ELECTION = 4
+_SHUN_NS = 10 * SECOND_NS
 _DROP_MARGIN_NS = 2 * SECOND_NS
 
 _SURVEY: Method[None, dict[int, Survey]] = Method("placement.survey", type(None), dict[int, Survey])
@@ -80,8 +82,8 @@ class Driver:
         self._progress: Progress | None = None
         self._copier: Copier | None = None
         self._moves_done = 0
-        self._failure = ""
-        self._shunned_until_ns: dict[tuple[int, int | None], int] = {}
+        self._shunned: dict[object, tuple[int, str]] = {}
+        """Until when, and why."""
 
     def start(self) -> None:
         self._context.rpc.serve(_SURVEY, self._survey)
@@ -112,21 +114,17 @@ class Driver:
 
     async def _drive(self) -> None:
         while True:
-            busy = False
-            try:
-                busy = await self._act()
-            except TruespanError as error:
-                if str(error) != self._failure:
-                    log.warning("placement will try again: %s", error)
-                self._failure = str(error)
             version, signal = self._roster.version, self._catalog.changes_seen
-            for _ in range(1 if busy else _POLLS_BETWEEN_SURVEYS):
+            polls = _POLLS_BETWEEN_SURVEYS
+            with contextlib.suppress(TruespanError):
+                polls = await self._act()
+            for _ in range(polls):
                 await asyncio.sleep(_POLL_S)
                 if (version, signal) != (self._roster.version, self._catalog.changes_seen):
                     break
 
-    async def _act(self) -> bool:
-        """Returns whether it did anything."""
+    async def _act(self) -> int:
+        """Does one thing, if there is any to do, and returns how many polls to rest for."""
         surveys: dict[int, Survey] = {}
         await asyncio.gather(*(self._ask(card.id, surveys) for card in self._peers.live()))
         databases = await self._catalog.list_databases("")
@@ -134,23 +132,38 @@ class Driver:
         now_ns = self._context.truetime.now().earliest
         balancer = Balancer(roster, databases, dict(sorted(surveys.items())), self._schemas, now_ns)
         self._progress = self._account(roster, databases, balancer)
-        shunned = {pair: ns for pair, ns in self._shunned_until_ns.items() if ns > now_ns}
-        self._shunned_until_ns = shunned
-        if await self._tidy(roster, databases, balancer, now_ns):
-            return True
+        self._shunned = {what: why for what, why in self._shunned.items() if why[0] > now_ns}
+        for database in databases:
+            tidied = _tidier(database, balancer, surveys, now_ns)
+            if database.id not in self._shunned and tidied(database) != database:
+                return await self._try(database.id, self._catalog.update(database, tidied))
+        # A group of a placement that is no more keeps its zones until its last rows have left.
+        declared = {EVERYWHERE, *(placement.name for placement in roster.policy.placements)}
+        in_use = {*balancer.ranges, *(id for database in databases for id in database.littered)}
+        if spare := {g.id for g in roster.groups if g.placement not in declared} - in_use:
+            await self._keeper.revise(lambda current: _relabelled(current, spare))
+            return 1
+        polls = _POLLS_BETWEEN_SURVEYS
         for step in balancer.steps():
-            # A move that cannot be made, as between groups that are down, must not hold up others.
-            if (step.source, step.target) not in shunned and step.source in surveys:
-                shunned[step.source, step.target] = now_ns + _SHUN_NS
-                await self._take(step, roster, balancer.size_of(step.source, step.span), now_ns)
-                del shunned[step.source, step.target]
-                return True
-        return False
+            if step.source not in surveys or (step.target and step.target not in surveys):
+                polls = _POLLS_FOR_AN_ELECTION
+            elif (pair := (step.source, step.target)) not in self._shunned:
+                expected_bytes = balancer.size_of(step.source, step.span)
+                return await self._try(pair, self._take(step, roster, expected_bytes, now_ns))
+        return polls
+
+    async def _try(self, what: object, work: Awaitable[object]) -> int:
+        """What fails is left alone for a while, so that it holds up nothing else."""
+        try:
+            await work
+        except TruespanError as error:
+            log.warning("placement will try again: %s", error)
+            self._shunned[what] = self._context.truetime.now().earliest + _SHUN_NS, str(error)
+        return 1
 
     def _account(self, roster: Roster, databases: list[Database], balancer: Balancer) -> Progress:
         _, problems = usable_placements(roster)
-        if self._failure and self._shunned_until_ns:
-            problems.append(f"a move will be tried again: {self._failure}")
+        problems += [f"a move will be tried again: {why}" for _, why in self._shunned.values()]
         for wanted in balancer.wanted.values():
             problems += wanted.problems
         for assignment in roster.policy.assignments:
@@ -163,32 +176,6 @@ class Driver:
             sum(len(database.wishes) for database in databases),
             self._moves_done,
         )
-
-    async def _tidy(
-        self, roster: Roster, databases: list[Database], balancer: Balancer, now_ns: int
-    ) -> bool:
-        for database in databases:
-            done = {w for w in database.wishes if not any(balancer.steps_for(database, w))}
-
-            def tidied(old: Database) -> Database:
-                erase_before_ns = now_ns - old.retention_ns - _DROP_MARGIN_NS
-                return replace(
-                    old,
-                    move=None,
-                    wishes=tuple(wish for wish in old.wishes if wish not in done),  # noqa: B023
-                    pins={key: until_ns for key, until_ns in old.pins.items() if until_ns > now_ns},
-                    dropped={id: ns for id, ns in old.dropped.items() if ns > erase_before_ns},
-                )
-
-            if tidied(database) != database:
-                await self._catalog.update(database, tidied)
-                return True
-        # A group of a placement that is no more keeps its zones until its last rows have left.
-        declared = {EVERYWHERE, *(placement.name for placement in roster.policy.placements)}
-        spare = {g.id for g in roster.groups if g.placement not in declared} - set(balancer.ranges)
-        if spare:
-            await self._keeper.revise(lambda current: _relabelled(current, spare))
-        return bool(spare)
 
     async def _take(self, step: Step, roster: Roster, expected_bytes: int, now_ns: int) -> None:
         if step.target is None:
@@ -207,7 +194,12 @@ class Driver:
             pins = {} if step.reason == "merge" else dict.fromkeys(step.span, pin_ns)
             return replace(old, move=move, pins=pins | old.pins)
 
-        rate = roster.policy.move_bytes_per_s
+        def rate() -> int:
+            old, new = roster.policy, (self._roster.current or roster).policy
+            if (new.placements, new.assignments) != (old.placements, old.assignments):
+                raise Unavailable("the policy changed during a move")
+            return new.move_bytes_per_s
+
         self._copier = copier = Copier(self._proxy, context.runtime.clock, database.id, move, rate)
         moving = Moving(database.name, move.source, move.target, step.reason, 0, expected_bytes)
         self._progress = self._progress and replace(self._progress, moving=moving)
@@ -227,10 +219,30 @@ class Driver:
     async def _survey(self, _request: None) -> dict[int, Survey]:
         surveys = {}
         for group, replica in self._host.replicas.items():
-            if replica.manager is not None and replica.store.state.charters:
+            if replica.manager is not None:
                 sizes = replica.manager.sweeper.samples
                 surveys[group] = Survey(sizes and sorted(sizes), *replica.load.measure())
         return surveys
+
+
+def _tidier(
+    database: Database, balancer: Balancer, led: Collection[int], now_ns: int
+) -> Callable[[Database], Database]:
+    """Forgets a move that nobody is making, wishes that are met, and what has expired."""
+    done = {wish for wish in database.wishes if not any(balancer.steps_for(database, wish))}
+
+    def tidied(old: Database) -> Database:
+        erase_before_ns = now_ns - old.retention_ns - _DROP_MARGIN_NS
+        return replace(
+            old,
+            move=None,
+            littered=tuple(group for group in old.littered if group not in led),
+            wishes=tuple(wish for wish in old.wishes if wish not in done),
+            pins={key: until_ns for key, until_ns in old.pins.items() if until_ns > now_ns},
+            dropped={id: ns for id, ns in old.dropped.items() if ns > erase_before_ns},
+        )
+
+    return tidied
 
 
 def _relabelled(roster: Roster, ids: set[int]) -> Roster:

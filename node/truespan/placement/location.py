@@ -23,6 +23,9 @@ class LocationMap(msgspec.Struct, frozen=True):
     def group_of(self, key: bytes) -> int:
         return self.groups[bisect_right(self.starts, key) - 1]
 
+    def has_boundary(self, key: bytes) -> bool:
+        return self.starts[bisect_right(self.starts, key) - 1] == key
+
     def cut(self, span: Span) -> Iterator[tuple[int, Span]]:
         """The span's parts in key order, each with its group."""
         start, end = span

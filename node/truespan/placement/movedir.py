@@ -16,10 +16,12 @@ from typing import Protocol
 from truespan.placement.database import Database, Move
 from truespan.placement.proxy import LocationProxy
 from truespan.runtime.clock import SECOND_NS, Clock
+from truespan.runtime.tasks import Pace
 from truespan.tablet.commands import Import
 from truespan.tablet.protocol import Ticket
 from truespan.tablet.transfers import (
     CHANGES,
+    CHANGES_PER_REPLY,
     EXPORT,
     IMPORT,
     WATCH,
@@ -31,6 +33,7 @@ from truespan.tablet.transfers import (
 )
 
 _FEW_CHANGES = 50
+_PAGES_BETWEEN_CATCH_UPS = 4
 _CATCH_UP_ROUNDS = 200
 
 
@@ -51,8 +54,14 @@ class Catalog(Protocol):
 
 class Copier:
     def __init__(
-        self, leaders: LocationProxy, clock: Clock, database: int, move: Move, bytes_per_s: int
+        self,
+        leaders: LocationProxy,
+        clock: Clock,
+        database: int,
+        move: Move,
+        bytes_per_s: Callable[[], int],
     ) -> None:
+        """`bytes_per_s` is asked before each page, and raises if the move is no longer wanted."""
         self.copied_bytes = 0
         self._leaders = leaders
         self._clock = clock
@@ -72,6 +81,7 @@ class Copier:
                 return
 
     async def copy_the_rest(self) -> None:
+        self._bytes_per_s()
         while await self._copy_changes():
             pass
 
@@ -85,8 +95,9 @@ class Copier:
 
     async def _copy(self, changes: Sequence[Change], paced: bool) -> None:
         move, left, after = self._move, list(changes), b""
+        backlog = Pace(_PAGES_BETWEEN_CATCH_UPS)
         while left:
-            started_ns = self._clock.raw_ns()
+            bytes_per_s, started_ns = self._bytes_per_s(), self._clock.raw_ns()
             request = ExportRequest(move.source, move.id, self._ticket, self._database, left, after)
             page = await self._leaders.call(EXPORT, request)
             if page.versions or page.horizon_ns > self._horizon_ns:
@@ -97,4 +108,7 @@ class Copier:
             size_bytes = sum([len(name) + len(value) for name, value in page.versions])
             self.copied_bytes += size_bytes
             spent_s = (self._clock.raw_ns() - started_ns) / SECOND_NS
-            await asyncio.sleep(size_bytes / self._bytes_per_s - spent_s if paced else 0)
+            await asyncio.sleep(size_bytes / bytes_per_s - spent_s if paced else 0)
+            if paced and left and backlog.is_due():
+                while await self._copy_changes() >= CHANGES_PER_REPLY:
+                    pass

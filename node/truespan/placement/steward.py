@@ -3,12 +3,13 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from msgspec.structs import replace
 
 from truespan.errors import Unavailable
-from truespan.paxos.membership import Member, Membership, is_majority
+from truespan.paxos.leader import Leader
+from truespan.paxos.membership import Member, Membership, ReplicaType, is_majority
 from truespan.paxos.messages import Position
 from truespan.placement.peers import Peers
 from truespan.placement.roster import Group, Roster, RosterCopy
@@ -37,18 +38,15 @@ _MAY_LEAVE: Method[_Departure, Position | None] = Method(
 
 
 def next_membership(
-    current: Membership,
-    wanted: Sequence[Member],
-    plan: int,
-    leader: ServerId,
-    is_caught_up: Callable[[ServerId], bool],
+    current: Membership, wanted: Sequence[Member], plan: int, me: ServerId, leader: Leader
 ) -> Membership | None:
     """New members join, catch up and get their votes before any old one is let go."""
     if plan < current.plan:
         return None
+    is_caught_up = leader.is_caught_up
     members = {member.server: member for member in current.members}
     targets = {member.server: member for member in wanted}
-    unwanted = [m for m in current.members if m.server not in targets and m.server != leader]
+    unwanted = [m for m in current.members if m.server not in targets and m.server != me]
     joining = [server for server in targets if server in members and members[server].joining]
     if missing := [target for target in wanted if target.server not in members]:
         members[missing[0].server] = replace(missing[0], joining=True)
@@ -58,6 +56,11 @@ def next_membership(
         members[ready] = targets[ready]
     elif unwanted and not any(targets[server].votes for server in joining):
         del members[min(unwanted, key=lambda member: is_caught_up(member.server)).server]
+        # A new witness has no old entries, so the one that it replaces stays until none are needed.
+        heirs = [server for server, member in members.items() if member.may_lead]
+        witnessed = any(member.type is ReplicaType.WITNESS for member in current.members)
+        if witnessed and not all(map(leader.has_membership, heirs)):
+            return None
     else:
         return None
     step = Membership(tuple(members.values()), plan)
@@ -119,7 +122,9 @@ class Steward:
         leader, current = replica.paxos.leader, replica.paxos.log.membership
         if leader is None or not leader.may_change_membership:
             return
-        if step := next_membership(current, group.replicas, plan, self._me, leader.is_caught_up):
+        if step := next_membership(current, group.replicas, plan, self._me, leader):
+            if len(step.members) > len(current.members):
+                replica.trimmer.forget_erased()
             members = (m.server + (" (joining)" if m.joining else "") for m in step.members)
             log.info("group %d: members are now %s", group.id, ", ".join(members))
             leader.change_membership(step)

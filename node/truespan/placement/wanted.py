@@ -45,21 +45,21 @@ def applies_to(assignment: Assignment, database: Database) -> bool:
 
 @dataclass(frozen=True)
 class Wanted:
-    """Each of a database's keys has a placement, or None if it must stay where it is."""
+    """Where each of a database's keys belongs."""
 
     _map: LocationMap
-    _names: list[str | None]
+    _names: list[str]
+    _movable: list[bool]
     problems: list[str]
 
     @classmethod
     def of(cls, database: Database, roster: Roster, schemas: Schemas) -> "Wanted":
         usable, _ = usable_placements(roster)
         declared = {placement.name for placement in roster.policy.placements}
-        names: list[str | None] = [EVERYWHERE if EVERYWHERE in usable else None]
+        names, movable = [EVERYWHERE], [EVERYWHERE in usable]
         where, problems = LocationMap.all_in(0), []
         assignments = [each for each in roster.policy.assignments if applies_to(each, database)]
         for assignment in sorted(assignments, key=lambda a: (bool(a.table), bool(a.start + a.end))):
-            name = assignment.placement if assignment.placement in usable else None
             if assignment.placement not in declared:
                 problems.append(f"placement {assignment.placement} is not declared")
             span, problem = _span(assignment, database, schemas)
@@ -67,14 +67,23 @@ class Wanted:
                 problems.append(f"{assignment.database}.{assignment.table}: {problem}")
             if span is not None:
                 where = where.assigned(span, len(names))
-                names.append(None if problem else name)
-        return cls(where, names, problems)
+                names.append(assignment.placement)
+                movable.append(assignment.placement in usable and problem is None)
+        return cls(where, names, movable, problems)
 
     def at(self, key: bytes) -> str | None:
-        return self._names[self._map.group_of(key)]
+        """None if the policy for the key cannot be met, so that it must stay where it is."""
+        return self._target(self._map.group_of(key))
 
     def cut(self, span: Span) -> Iterator[tuple[str | None, Span]]:
+        return ((self._target(index), part) for index, part in self._map.cut(span))
+
+    def assigned(self, span: Span) -> Iterator[tuple[str, Span]]:
+        """Whether or not the placements can be met."""
         return ((self._names[index], part) for index, part in self._map.cut(span))
+
+    def _target(self, index: int) -> str | None:
+        return self._names[index] if self._movable[index] else None
 
 
 def _span(

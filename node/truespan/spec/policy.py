@@ -38,3 +38,13 @@ class Policy(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     move_bytes_per_s: int = 32 << 20
     server_lost_s: int = 60
     groups_per_server: int = 3
+
+
+LIMITS = {
+    "split_bytes": (1, 1 << 40),
+    "split_requests_per_s": (1, 10**9),
+    "merge_after_s": (1, 10**9),
+    "move_bytes_per_s": (64 << 10, 1 << 40),
+    "server_lost_s": (1, 10**9),
+    "groups_per_server": (1, 1_000),
+}

@@ -1,6 +1,8 @@
 """Half-open ranges of keys."""
 
-from collections.abc import Iterable
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from operator import itemgetter
 
 Span = tuple[bytes, bytes]
 """`[start, end)`."""
@@ -40,6 +42,18 @@ def normalize(spans: Iterable[Span]) -> list[Span]:
 def from_key(spans: Iterable[Span], key: bytes) -> list[Span]:
     """What is left of `spans` at and after `key`."""
     return [(max(start, key), end) for start, end in spans if end > key]
+
+
+def first_ending_after(spans: Sequence[Span], key: bytes) -> Span | None:
+    """Of sorted, disjoint spans."""
+    place = bisect_right(spans, key, key=itemgetter(1))
+    return spans[place] if place < len(spans) else None
+
+
+def overlaps(spans: Sequence[Span], other: Span) -> bool:
+    """Of sorted, disjoint spans."""
+    found = first_ending_after(spans, other[0])
+    return found is not None and found[0] < other[1]
 
 
 def intersect(spans: Iterable[Span], within: Span) -> list[Span]:

@@ -7,15 +7,13 @@ that needs no more locks, so there is no deadlock.
 
 import asyncio
 import enum
-from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
-from operator import itemgetter
 
 from sortedcontainers import SortedList
 
 from truespan.errors import TruespanError
-from truespan.storage.spans import Span, is_point, normalize
+from truespan.storage.spans import Span, first_ending_after, is_point, normalize, overlaps
 
 
 class Mode(enum.IntFlag):
@@ -163,7 +161,7 @@ class LockTable:
                 yield holder, holder.points[key]
         for holder in self._range_holders:
             for held, spans in holder.ranges.items():
-                if (found := _first_ending_after(spans, start)) and found[0] < end:
+                if overlaps(spans, span):
                     yield holder, held
 
 
@@ -171,12 +169,7 @@ def _covers(holder: Holder, mode: int, span: Span) -> bool:
     if is_point(span) and holder.points.get(span[0], 0) & (mode | _EXCLUSIVE):
         return True
     for held, spans in holder.ranges.items():
-        found = _first_ending_after(spans, span[0]) if held in (mode, _EXCLUSIVE) else None
+        found = first_ending_after(spans, span[0]) if held in (mode, _EXCLUSIVE) else None
         if found and found[0] <= span[0] and span[1] <= found[1]:
             return True
     return False
-
-
-def _first_ending_after(spans: list[Span], key: bytes) -> Span | None:
-    place = bisect_right(spans, key, key=itemgetter(1))
-    return spans[place] if place < len(spans) else None

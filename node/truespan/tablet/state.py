@@ -66,7 +66,7 @@ class TabletState:
         self.charters = {each.database: each for _, each in self._load_all(b"d", Charter)}
         self.earliest_ns = {int.from_bytes(id): ns for id, ns in self._load_all(b"e", int)}
         self.purged_at = self._load(b"x", int) or 0
-        self.written_bytes = self.collected_bytes = 0
+        self.written_bytes = self.collected_bytes = self.border_changes = 0
         """Since this replica was opened."""
         self._is_witness = is_witness
 
@@ -189,6 +189,7 @@ class TabletState:
                 self.versions.purge(batch, span)
                 self.purged_at = index
             batch.put(self.prefix + b"x", encode(self.purged_at))
+        self.border_changes += old is None or old.owned != new.owned
         self.charters[new.database] = new
         batch.put(self.prefix + b"d" + new.database.to_bytes(4), encode(new))
 

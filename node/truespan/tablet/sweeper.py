@@ -44,7 +44,7 @@ class Sweeper:
         self._tasks = Tasks()
         self._sweeping = False
         self._swept_ns = 0
-        self._swept_written_bytes = self._swept_purged_at = 0
+        self._swept_written_bytes = self._swept_borders = 0
         self._garbage_since_ns: dict[int, int] = {}
         """By database, the oldest version left that hides another or is a deletion."""
 
@@ -60,7 +60,7 @@ class Sweeper:
 
     def _is_due(self, rested_ns: int) -> bool:
         state = self._state
-        if self.samples is None or state.purged_at != self._swept_purged_at:
+        if self.samples is None or state.border_changes != self._swept_borders:
             return True
         written_bytes = state.written_bytes - self._swept_written_bytes
         if written_bytes > max(_SMALLEST_GROWTH_BYTES, sum(size for _, size in self.samples) / 4):
@@ -85,14 +85,14 @@ class Sweeper:
         async with self._context.chores:
             with contextlib.suppress(Unavailable):
                 state, now_ns = self._state, self._tenure.check().earliest
-                written_bytes, purged_at = state.written_bytes, state.purged_at
+                written_bytes, borders = state.written_bytes, state.border_changes
                 samples: list[Sample] = []
                 self._garbage_since_ns = {}
                 for database, spans, retention_ns in self._territories():
                     for span in spans:
                         samples += await self._walk(database, span, now_ns - retention_ns)
                 self.samples, self._swept_ns = samples, now_ns
-                self._swept_written_bytes, self._swept_purged_at = written_bytes, purged_at
+                self._swept_written_bytes, self._swept_borders = written_bytes, borders
         self._sweeping = False
 
     async def _walk(self, database: int, span: Span, horizon_ns: int) -> list[Sample]:

@@ -22,7 +22,7 @@ from truespan.tablet.tenure import Tenure
 _PAGE_BYTES = 1 << 20
 _PAGE_VERSIONS = 4_000
 _MAX_CHANGES = 500_000
-_CHANGES_PER_REPLY = 2_000
+CHANGES_PER_REPLY = 2_000
 _IDLE_CHORES = 60
 
 Change = tuple[Span, int]
@@ -110,7 +110,7 @@ class Transfers:
             raise FailedPrecondition("those changes have been taken already")
         del watch.changes[: request.seen - watch.forgotten]
         watch.forgotten = request.seen
-        return watch.changes[:_CHANGES_PER_REPLY]
+        return watch.changes[:CHANGES_PER_REPLY]
 
     async def export(self, request: ExportRequest) -> Exported:
         self._watch_for(request)

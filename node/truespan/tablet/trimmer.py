@@ -45,6 +45,11 @@ class Trimmer:
             self._truncate(self._next_base)
             self._next_base, self._bytes_past_next_base = applied, 0
 
+    def forget_erased(self) -> None:
+        """Before a replica joins, which may be in a zone that the erased rows must never reach."""
+        if (index := self._store.state.purged_at) > self._paxos.log.base.index:
+            self._truncate(self._paxos.log.position(index))
+
     def tidy(self) -> None:
         state, log = self._store.state, self._paxos.log
         if self._context.is_witness:

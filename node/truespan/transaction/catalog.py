@@ -152,7 +152,8 @@ class Catalog:
             old = await _read_database(transaction, name)
             transaction.write([Delete(*point(DATABASES + name.encode()))])
             gone = replace(old, version=old.version + 1, tables=(), dropped={}, move=None)
-            for group, charter in charters_between(old, gone)[1].items():
+            gone, charters = charters_between(old, gone)
+            for group, charter in (gone.charters(gone.littered) | charters).items():
                 transaction.recharter(group, charter)
             await transaction.commit()
 

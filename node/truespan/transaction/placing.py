@@ -10,8 +10,9 @@ from truespan.placement.keeper import Keeper
 from truespan.placement.roster import Roster
 from truespan.placement.wanted import Wanted
 from truespan.runtime.clock import SECOND_NS
-from truespan.spec.policy import Policy
-from truespan.storage.spans import Span, point
+from truespan.spec.policy import LIMITS, Policy
+from truespan.storage.mvcc import LATEST
+from truespan.storage.spans import Span, normalize, overlaps, point
 from truespan.tablet.system_keys import ROOT_GROUP
 from truespan.transaction.catalog import Catalog
 from truespan.truetime.interval import TrueTime
@@ -32,9 +33,9 @@ class Placing:
 
     async def set_policy(self, policy: Policy) -> int:
         """Returns the version of a roster that has it. Setting it again writes nothing."""
-        for name in policy.__struct_fields__:
-            if isinstance(value := getattr(policy, name), int) and value < 1:
-                raise InvalidArgument(f"The placement policy's {name} must be at least 1")
+        for name, (least, most) in LIMITS.items():
+            if not least <= getattr(policy, name) <= most:
+                raise InvalidArgument(f"The placement policy's {name} must be {least} to {most}")
         names = [placement.name for placement in policy.placements]
         if "" in names or len(set(names)) < len(names):
             raise InvalidArgument("Each placement needs a name of its own")
@@ -84,17 +85,15 @@ class Placing:
     async def _wish(
         self, database: Database, wishes: list[Wish], pinned: Sequence[bytes], until_ns: int | None
     ) -> None:
-        pins = dict.fromkeys(pinned, until_ns or self._truetime.now().latest + DEFAULT_PIN_NS)
+        until_ns = until_ns or self._truetime.now().latest + DEFAULT_PIN_NS
+        pins = dict.fromkeys(pinned, max(0, min(until_ns, LATEST)))
+        covered = normalize(wish.span for wish in wishes)
 
         def wished(old: Database) -> Database:
             if len(old.pins | pins) > _MAX_PINS:
                 raise FailedPrecondition(f"A database can have at most {_MAX_PINS} split points")
             # Wishes that pulled against each other would move rows back and forth for ever.
-            kept = [each for each in old.wishes if not any(_clash(each, new) for new in wishes)]
+            kept = [each for each in old.wishes if not overlaps(covered, each.span)]
             return replace(old, wishes=(*kept, *dict.fromkeys(wishes)), pins=old.pins | pins)
 
         await self._catalog.update(database, wished)
-
-
-def _clash(old: Wish, new: Wish) -> bool:
-    return old.span[0] < new.span[1] and new.span[0] < old.span[1]
