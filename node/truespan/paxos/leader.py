@@ -118,6 +118,15 @@ class Leader:
             follower.rewound = False
         return has_news
 
+    @property
+    def idle_until_ns(self) -> int:
+        """The next renewal if there is nothing else to do, or else 0."""
+        for follower in self._followers.values():
+            is_behind = follower.in_flight or follower.told_chosen < self._log.chosen
+            if (is_behind or follower.needs_snapshot) and follower.silent_ticks < _PROBING_TICKS:
+                return 0
+        return min(self.lease_asked_ns - LEASE_NS + RENEWAL_NS, self.lease_end_ns)
+
     def accepted(self, sender: ServerId, answer: Accepted) -> None:
         if follower := self._followers.get(sender):
             follower.silent_ticks = 0

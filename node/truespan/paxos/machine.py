@@ -70,6 +70,14 @@ class Paxos:
         """After abdicating: it has voted for another leader's lease."""
         return self.leader is None and self._acceptor.promises.lease_ballot > self._released
 
+    @property
+    def idle_until_ns(self) -> int:
+        """Unless it is given something else, it needs no tick while `now.latest` is below this."""
+        if self.leader is not None:
+            return self.leader.idle_until_ns
+        promises = self._acceptor.promises
+        return promises.lease_until_ns if promises.lease_ballot > self._released else 0
+
     def found(self, membership: Membership) -> None:
         """Starts a new group. Every founder is given the same membership, so it is chosen."""
         if self.log.last.index == 0 and not self._acceptor.promises.forgotten_through:

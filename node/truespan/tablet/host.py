@@ -16,6 +16,7 @@ from truespan.runtime.clock import SECOND_NS
 from truespan.runtime.rpc import Method, Notice, ServerId
 from truespan.runtime.tasks import report_fatal
 from truespan.storage.layout import stored_groups
+from truespan.storage.mvcc import LATEST
 from truespan.storage.room import Room, room_on
 from truespan.tablet import protocol, transfers
 from truespan.tablet.context import Context
@@ -129,6 +130,7 @@ class TabletHost:
         if (replica := self.replicas.get(request.group)) is None:
             raise NotLeader
         replica.load.note(request)
+        replica.idle_until_ns = 0
         return replica
 
     def _read(self, request: SnapshotRead) -> Awaitable[Page]:
@@ -165,6 +167,7 @@ class TabletHost:
         if not self._awake:
             asyncio.get_running_loop().call_soon(self._flush_or_die)
         self._awake[replica] = None
+        replica.idle_until_ns = 0
 
     def _flush_or_die(self) -> None:
         try:
@@ -217,8 +220,11 @@ class TabletHost:
             await asyncio.sleep(TICK_S)
             self._check_room()
             now = None if self.room is Room.EXHAUSTED else self.now()
-            for group, replica in self.replicas.items():
-                replica.tick(now)
-                if (count + group) % _TICKS_BETWEEN_CHORES == 0:
-                    replica.do_chores(now)
+            latest_ns = now.latest if now else LATEST
+            for replica in self.replicas.values():
+                if latest_ns >= replica.idle_until_ns:
+                    replica.tick(now)
+            turn = count % _TICKS_BETWEEN_CHORES
+            for replica in list(self.replicas.values())[turn::_TICKS_BETWEEN_CHORES]:
+                replica.do_chores(now)
             self._snapshots.tick()

@@ -41,6 +41,7 @@ class Replica:
         self.safe_time = SafeTime(self.store)
         self.load = Load(context.runtime)
         self.is_retired = False
+        self.idle_until_ns = 0
         self._context = context
         self._wake = wake
         self._snapshot_unsynced = False
@@ -69,6 +70,8 @@ class Replica:
             self.manager.janitor.tick(now)
             if paxos.is_outbid:
                 self.hand_over(paxos.me)
+        has_holds = self.manager is not None and self.manager.holds.by_key
+        self.idle_until_ns = 0 if has_holds else paxos.idle_until_ns
 
     def do_chores(self, now: Interval | None) -> None:
         """About once a second."""
