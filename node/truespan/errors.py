@@ -59,6 +59,10 @@ class OutcomeUnknown(TruespanError):
     """The transaction may have committed. Running it again could apply it twice."""
 
 
+class DiskFull(FailedPrecondition):
+    """Not RESOURCE_EXHAUSTED, on which the official clients retry in silence for an hour."""
+
+
 class NewerFormat(FailedPrecondition):
     """Stored or received data comes from a later release."""
 

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from truespan.errors import ResourceExhausted
+from truespan.errors import DiskFull
 from truespan.storage.spans import point
 from truespan.tablet.writes import Delete
 
@@ -35,7 +35,7 @@ def test_with_most_disks_full_writes_are_refused_by_name_and_reads_and_deletes_g
     async def work(gateway):
         await scene.write(gateway, t1=1, t2=2)
         await set_free(scene.universe.hosts[1:], NEARLY_FULL)
-        with pytest.raises(ResourceExhausted, match=r"disk is full on .*b-0"):
+        with pytest.raises(DiskFull, match=r"disk is full on .*b-0"):
             await scene.write(gateway, t3=3)
         deletion = gateway.begin(scene.database)
         deletion.write([Delete(*point(scene.key(2)))])

@@ -8,9 +8,9 @@ from msgspec.msgpack import encode
 from tests.simulation.history import Attempt, Read, cells_of
 from truespan.errors import (
     Aborted,
+    DiskFull,
     FailedPrecondition,
     OutcomeUnknown,
-    ResourceExhausted,
     Unavailable,
 )
 from truespan.placement.proxy import NEARBY, Direction, Selector
@@ -117,7 +117,7 @@ class Workload:
                 return
             except (Aborted, ExpectationFailed):
                 self._conclude(attempt, None)
-            except (Unavailable, OutcomeUnknown, ResourceExhausted):
+            except (Unavailable, OutcomeUnknown, DiskFull):
                 return
             finally:
                 transaction.rollback()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from truespan.errors import ResourceExhausted, Unavailable
+from truespan.errors import DiskFull, Unavailable
 from truespan.paxos.membership import Membership, ReplicaType, is_majority
 from truespan.placement.identity import name_of
 from truespan.placement.peers import Peers
@@ -103,7 +103,7 @@ class LocationProxy:
             if not roomy.possible_leaders or not is_majority(
                 Membership(replicas).voters, roomy.voters
             ):
-                raise ResourceExhausted(
+                raise DiskFull(
                     f"The disk is full on {', '.join(map(name_of, full))}, so no rows can be "
                     "written. Grow the volumes, or drop tables that are not needed"
                 )
