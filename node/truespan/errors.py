@@ -35,6 +35,14 @@ class ResourceExhausted(TruespanError):
     status = "RESOURCE_EXHAUSTED"
 
 
+class Unauthenticated(TruespanError):
+    status = "UNAUTHENTICATED"
+
+
+class PermissionDenied(TruespanError):
+    status = "PERMISSION_DENIED"
+
+
 class Unimplemented(TruespanError):
     status = "UNIMPLEMENTED"
 

@@ -61,9 +61,13 @@ _OUTAGES = (
 )
 
 
-def connect(endpoint: str, mode: str = SELF_HOSTED, project: str = "default") -> spanner.Client:
+def connect(
+    endpoint: str, mode: str = SELF_HOSTED, project: str = "default", tls_dir: Path | None = None
+) -> spanner.Client:
     """The only way that tests build a client: it talks to `endpoint` and to nothing else."""
     _helpers._cloud_region = "global"  # Otherwise the client asks a cloud metadata host.
+    if tls_dir is None and os.environ.get("TRUESPAN_TLS_DIR"):
+        tls_dir = Path(os.environ["TRUESPAN_TLS_DIR"])
     if mode == EMULATOR:
         with mock.patch.dict(os.environ, SPANNER_EMULATOR_HOST=endpoint):
             return spanner.Client(project, AnonymousCredentials(), disable_builtin_metrics=True)
@@ -73,7 +77,10 @@ def connect(endpoint: str, mode: str = SELF_HOSTED, project: str = "default") ->
             credentials=AnonymousCredentials(),
             instance_type="omni",
             client_options={"api_endpoint": endpoint},
-            use_plain_text=True,
+            use_plain_text=tls_dir is None,
+            ca_certificate=tls_dir and tls_dir / "ca.crt",
+            client_certificate=tls_dir and tls_dir / "tls.crt",
+            client_key=tls_dir and tls_dir / "tls.key",
         )
 
 
@@ -129,11 +136,14 @@ class Bank:
         database: str = "bank",
         mode: str = SELF_HOSTED,
         accounts: int = 10,
+        tls_dir: Path | None = None,
     ) -> None:
         self.accounts = accounts
         self.ledger = Ledger()
         self.databases = [
-            connect(endpoint, mode).instance("default").database(database, ddl_statements=SCHEMA)
+            connect(endpoint, mode, tls_dir=tls_dir)
+            .instance("default")
+            .database(database, ddl_statements=SCHEMA)
             for endpoint in endpoints
         ]
 
@@ -283,11 +293,12 @@ def main() -> None:
     parser.add_argument("--tellers", type=int, default=4)
     parser.add_argument("--ledger", type=Path, help="where acknowledged commits are kept")
     parser.add_argument("--verify-only", action="store_true", help="check an earlier run's ledger")
+    parser.add_argument("--tls-dir", type=Path, help="an admin's; or set TRUESPAN_TLS_DIR")
     options = parser.parse_args()
     if options.verify_only and not options.ledger:
         parser.error("--verify-only needs --ledger")
 
-    bank = Bank(options.endpoint, options.database, options.mode)
+    bank = Bank(options.endpoint, options.database, options.mode, tls_dir=options.tls_dir)
     if options.verify_only:
         bank.ledger = Ledger.load(options.ledger)
     else:

@@ -72,7 +72,10 @@ class Dispatcher(grpc.GenericRpcHandler):
         path = handler_call_details.method
         if handler := self._handlers.get(path):
             return handler
-        return self._refusal(path) if path.startswith("/google.") else None
+        return self._refusal(path) if self.is_unsupported(path) else None
+
+    def is_unsupported(self, path: str) -> bool:
+        return path.startswith("/google.") and path not in self._handlers
 
     def _refusal(self, path: str) -> Any:
         async def refuse(_request: bytes, context: Any) -> None:

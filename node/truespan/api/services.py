@@ -100,6 +100,10 @@ class Api:
     def add_to(self, server: grpc.aio.Server) -> None:
         server.add_generic_rpc_handlers([self._dispatcher])
 
+    def is_unsupported(self, path: str) -> bool:
+        """Whether it is a method of Spanner's that is only ever refused."""
+        return self._dispatcher.is_unsupported(path)
+
     def start(self) -> None:
         self._tasks.spawn(self._held.abort_idle())
         self._tasks.spawn(self._delete_expired())

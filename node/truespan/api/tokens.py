@@ -28,6 +28,10 @@ def encode_transaction(database: str, transaction: TransactionId | int) -> bytes
     return _ID_HEADER.pack(_FORMAT, _READ_WRITE, checksum) + transaction.encode()
 
 
+def is_read_only(encoded: bytes) -> bool:
+    return encoded.startswith(bytes([_FORMAT, _READ_ONLY]))
+
+
 def decode_transaction(database: str, encoded: bytes) -> TransactionId | int:
     try:
         version, kind, checksum = _ID_HEADER.unpack_from(encoded)

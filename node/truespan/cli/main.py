@@ -1,17 +1,20 @@
 """The commands and their flags. Each imports what it needs when it runs, to keep `--help` quick."""
 
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, Literal, NoReturn
 
 import typer
 
+from truespan.cli.security import certificates, with_tls_flags
 from truespan.errors import TruespanError
 
 LOOPBACK = "127.0.0.1"
 LOCAL_PORT = 9010
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+app.add_typer(certificates)
 
 
 def _port(purpose: str) -> typer.models.OptionInfo:
@@ -119,6 +122,7 @@ def spanserver(
     run_process(
         Spanserver(name, zone, data_dir, time_segment, addresses, ReplicaType(replica_type)).serve,
         settings,
+        bind,
     )
 
 
@@ -134,12 +138,13 @@ def timeslave(
     from truespan.server.process import run_process
     from truespan.server.timeslave import TimeslaveDaemon
 
-    run_process(TimeslaveDaemon(time_segment, bind, http_port).serve, settings)
+    run_process(TimeslaveDaemon(time_segment, bind, http_port).serve, settings, bind)
 
 
 def main() -> None:
+    os.environ.setdefault("GRPC_VERBOSITY", "ERROR")  # It would log each failed handshake.
     try:
-        sys.exit(app(prog_name="truespan", standalone_mode=False))
+        sys.exit(with_tls_flags(app)(prog_name="truespan", standalone_mode=False))
     except typer.TyperException as error:
         _fail(error.format_message(), error.exit_code)
     except TruespanError as error:

@@ -1,8 +1,6 @@
 """`truespan up`: a whole universe as child processes, in the foreground."""
 
 import contextlib
-import http.client
-import json
 import os
 import signal
 import sys
@@ -13,23 +11,26 @@ from typing import Any
 from truespan.cli.folder import Folder
 from truespan.cli.plan import Plan, make_plan
 from truespan.cli.shape import Request, Shape
+from truespan.cli.status import fetch_status
 from truespan.cli.supervisor import stop_all
-from truespan.errors import FailedPrecondition
+from truespan.errors import FailedPrecondition, Unavailable
+from truespan.security.authority import hosts_of
+from truespan.security.choice import SERVER_NAME, tls_folder
+from truespan.security.credentials import Credentials
 from truespan.server.addresses import Addresses
 from truespan.spec.settings import write_settings
 
+_LOOPBACK = "127.0.0.1"
 _TURN_S = 0.1
 _EXPLAIN_EVERY_S = 10.0
-_STATUS_TIMEOUT_S = 2.0
 
 _HOW_TO_CONNECT = """\
 ready on {endpoints}
 
-  Point any Spanner client at any of them, in plain text:
-    export SPANNER_EMULATOR_HOST={endpoint}
+  Point any Spanner client at any of them, {how}
   The instance projects/default/instances/default is there already.
 
-  Status   {truespan} status --endpoint {endpoint}
+  Status   {truespan} status --endpoint {endpoint}{flags}
   Metrics  http://{http}/metrics
   Logs     {logs}
 
@@ -39,6 +40,10 @@ Ctrl-C stops it. The data stays in {folder}.
 
 def run_universe(path: Path, first_port: int, request: Request) -> None:
     folder = Folder(path)
+    if certificates := tls_folder(_LOOPBACK):
+        ours = Credentials.read(certificates).checked_for_node(certificates)
+        if (name := os.environ.get(SERVER_NAME) or _LOOPBACK) not in hosts_of(ours.certificate):
+            raise FailedPrecondition(f"the certificate in {certificates} does not name {name}")
     with folder.held(), contextlib.ExitStack() as reservations:
         previous = folder.read_shape()
         shape = request.shape(previous)
@@ -93,15 +98,10 @@ def _not_ready(servers: dict[str, Addresses]) -> str | None:
 
 
 def _status(at: Addresses) -> dict[str, Any] | None:
-    connection = http.client.HTTPConnection(at.bind_host, at.http_port, _STATUS_TIMEOUT_S)
     try:
-        connection.request("GET", "/status")
-        response = connection.getresponse()
-        return json.load(response) if response.status == http.HTTPStatus.OK else None
-    except (OSError, http.client.HTTPException):
+        return fetch_status(at.advertised(at.client_port))
+    except Unavailable:
         return None
-    finally:
-        connection.close()
 
 
 def _catch_signals() -> list[int]:
@@ -123,7 +123,11 @@ def _describe(shape: Shape) -> str:
 def _how_to_connect(plan: Plan, folder: Folder) -> str:
     endpoints = [at.advertised(at.client_port) for at in plan.addresses.values()]
     first = next(iter(plan.addresses.values()))
+    certificates = tls_folder(_LOOPBACK)
+    in_plain_text = f"in plain text:\n    export SPANNER_EMULATOR_HOST={endpoints[0]}"
     return _HOW_TO_CONNECT.format(
+        how="with a client certificate." if certificates else in_plain_text,
+        flags=f" --tls-dir {certificates}" if certificates else "",
         endpoints=", ".join(endpoints),
         endpoint=endpoints[0],
         truespan=_own_command(),

@@ -2,6 +2,8 @@
 
 It is served by threads, so that it still answers when the event loop does not. Whatever belongs to
 the loop is fetched from it, with a time limit.
+
+It is always plain text, for the kubelet and Prometheus. So under TLS it does not give the status.
 """
 
 import asyncio
@@ -18,6 +20,7 @@ from typing import Any, NamedTuple
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
 
+from truespan.runtime.tls import Tls
 from truespan.server.addresses import binding, family_of
 
 log = logging.getLogger(__name__)
@@ -38,6 +41,7 @@ class Monitoring:
         not_ready: Callable[[], str | None],
         status: Callable[[], Awaitable[dict[str, Any]]] | None = None,
         stuck_after_s: float = STUCK_AFTER_S,
+        tls: Tls | None = None,
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._stuck_after_s = stuck_after_s
@@ -59,7 +63,15 @@ class Monitoring:
             "/healthz": self._on_loop(liveness),
             "/readyz": self._on_loop(readiness),
         }
-        if status is not None:
+        if tls is not None:
+            self._routes["/certificates"] = lambda: Response(
+                HTTPStatus.OK, json.dumps(tls.describe()), "application/json"
+            )
+        if status is not None and tls is not None:
+            self._routes["/status"] = lambda: Response(
+                HTTPStatus.FORBIDDEN, "this needs a certificate: use `truespan status`\n"
+            )
+        elif status is not None:
 
             async def report() -> Response:
                 return Response(HTTPStatus.OK, json.dumps(await status()), "application/json")

@@ -16,14 +16,17 @@ import prometheus_client as prometheus
 import uvloop
 
 from truespan.runtime.tasks import FATAL, Tasks
+from truespan.runtime.tls import Tls
+from truespan.security.choice import tls_folder
 from truespan.server.settings_file import SettingsFile
 
 log = logging.getLogger(__name__)
 
 
 class Process:
-    def __init__(self, settings: SettingsFile) -> None:
+    def __init__(self, settings: SettingsFile, tls: Tls | None = None) -> None:
         self.settings = settings
+        self.tls = tls
         self.after_loop = contextlib.ExitStack()
         """Closes what a cancelled task may touch until the loop's last turn."""
         self.metrics = prometheus.CollectorRegistry()
@@ -31,17 +34,26 @@ class Process:
         prometheus.Info("truespan_build", "The release that runs.", registry=self.metrics).info(
             {"version": metadata.version("truespan")}
         )
+        if tls is not None:
+            prometheus.Gauge(
+                "truespan_certificate_expiry_timestamp_seconds",
+                "When this process's certificate expires.",
+                registry=self.metrics,
+            ).set_function(
+                lambda: tls.current.credentials.certificate.not_valid_after_utc.timestamp()
+            )
 
 
 Service = Callable[[Process], contextlib.AbstractAsyncContextManager[None]]
 """Starts on entry and stops on exit."""
 
 
-def run_process(service: Service, settings_path: Path) -> None:
+def run_process(service: Service, settings_path: Path, bind_host: str = "localhost") -> None:
     """Runs the service until SIGTERM or SIGINT."""
     _configure_logging()
     prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]
-    process = Process(SettingsFile(settings_path))
+    certificates = tls_folder(bind_host)
+    process = Process(SettingsFile(settings_path), Tls(certificates) if certificates else None)
     with process.after_loop:
         uvloop.run(_run(service, process))
     log.info("stopped")
@@ -55,6 +67,8 @@ async def _run(service: Service, process: Process) -> None:
         loop.add_signal_handler(number, signals.put_nowait, number)
     tasks = Tasks()
     tasks.spawn(process.settings.watch())
+    if process.tls is not None:
+        tasks.spawn(process.tls.watch())
     async with service(process):
         gc.freeze()  # Or each full collection walks every module, with all threads stopped.
         log.info("stopping on %s", (await signals.get()).name)

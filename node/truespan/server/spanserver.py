@@ -23,6 +23,7 @@ from truespan.runtime.rpc import ServerId
 from truespan.runtime.tcp import TcpNetwork
 from truespan.schema.directories import Directories
 from truespan.server.addresses import Addresses, binding, join_address, reserve_port
+from truespan.server.guard import Guard
 from truespan.server.monitoring import Monitoring
 from truespan.server.node import Node
 from truespan.server.process import Process
@@ -50,7 +51,7 @@ class Spanserver:
         at = self.addresses
         async with contextlib.AsyncExitStack() as stack:
             disk = process.after_loop.enter_context(contextlib.closing(self._open_disk()))
-            network = stack.enter_context(contextlib.closing(TcpNetwork()))
+            network = stack.enter_context(contextlib.closing(TcpNetwork(process.tls)))
             runtime = Runtime(SystemClock(), disk, network, Random(), process.metrics)
             me = await load_identity(disk, self.name, runtime.random, self.type)
             with binding(at.bind_host, at.peer_port, "--peer-port"):
@@ -69,8 +70,8 @@ class Spanserver:
                 Directories(),
             )
             api = Api(node.gateway, node.rpc, process.metrics)
-            clients = self._client_server(api, node)
-            monitoring = Monitoring(process.metrics, node.not_ready, node.status)
+            clients = self._client_server(api, node, process)
+            monitoring = Monitoring(process.metrics, node.not_ready, node.status, tls=process.tls)
             stack.enter_context(monitoring.listening(at.bind_host, at.http_port))
 
             node.start()
@@ -116,7 +117,7 @@ class Spanserver:
         host, port = self.addresses.bind_host, self.addresses.time_port
         drift_ppm = process.settings.current.time.drift_ppm
         record = self.data_folder / "time.record"
-        server = TimeServerThread(me, host, port, record, process.metrics, drift_ppm)
+        server = TimeServerThread(me, host, port, record, process.metrics, drift_ppm, process.tls)
         with binding(host, port, "--time-port"):
             server.start()
         try:
@@ -124,12 +125,17 @@ class Spanserver:
         finally:
             server.stop()
 
-    def _client_server(self, api: Api, node: Node) -> grpc.aio.Server:
+    def _client_server(self, api: Api, node: Node, process: Process) -> grpc.aio.Server:
         host, port = self.addresses.bind_host, self.addresses.client_port
         # Tried first, because gRPC would log its failure at length and raise without the cause.
         with binding(host, port, "--port"), reserve_port(host, port):
-            server = grpc.aio.server(options=SERVER_OPTIONS)
-            server.add_insecure_port(join_address(host, port))
+            if process.tls is None:
+                server = grpc.aio.server(options=SERVER_OPTIONS)
+                server.add_insecure_port(join_address(host, port))
+            else:
+                guard = Guard(process.tls, api.is_unsupported, process.metrics)
+                server = grpc.aio.server(options=SERVER_OPTIONS, interceptors=[guard])
+                server.add_secure_port(join_address(host, port), guard.server_credentials())
         add_status_service(server, node)
         api.add_to(server)
         return server

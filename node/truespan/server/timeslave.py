@@ -30,7 +30,7 @@ class TimeslaveDaemon:
             segment = stack.enter_context(contextlib.closing(MappedFileWriter(self.time_segment)))
             timeslave = Timeslave(
                 SystemClock(),
-                stack.enter_context(contextlib.closing(TcpNetwork())),
+                stack.enter_context(contextlib.closing(TcpNetwork(process.tls))),
                 segment,
                 lambda: [seed.time for seed in process.settings.current.seeds],
                 Random(),
@@ -40,6 +40,7 @@ class TimeslaveDaemon:
             monitoring = Monitoring(
                 process.metrics,
                 lambda: None if timeslave.ready else "no primary time server has answered lately",
+                tls=process.tls,
             )
             stack.enter_context(monitoring.listening(self.bind_host, self.http_port))
             timeslave.start()

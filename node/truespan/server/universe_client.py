@@ -10,17 +10,19 @@ import msgspec
 from truespan import errors
 from truespan.errors import InvalidArgument, TruespanError, Unavailable
 from truespan.runtime.tcp import split_address
+from truespan.security.channel import Access
 from truespan.server.universe_protocol import SERVICE, Drain, Move, Row
 from truespan.spec.policy import Policy
 
-_CHANNEL_OPTIONS = [
-    ("grpc.enable_http_proxy", 0),
-    ("grpc.max_receive_message_length", -1),
-    # Otherwise a channel inherits the reconnection backoff of an earlier one that failed.
-    ("grpc.use_local_subchannel_pool", 1),
-]
 _REFUSALS = {
-    error.status: error for error in (InvalidArgument, errors.NotFound, errors.FailedPrecondition)
+    error.status: error
+    for error in (
+        InvalidArgument,
+        errors.NotFound,
+        errors.FailedPrecondition,
+        errors.PermissionDenied,
+        errors.Unauthenticated,
+    )
 }
 
 
@@ -54,7 +56,7 @@ class UniverseClient:
         self._call("Split", row)
 
     def _open_channel(self) -> grpc.Channel:
-        return grpc.insecure_channel(self.endpoint, _CHANNEL_OPTIONS)
+        return Access.chosen(split_address(self.endpoint)[0]).channel(self.endpoint)
 
     def _call(self, method: str, request: msgspec.Struct | None) -> dict[str, Any]:
         try:
@@ -84,6 +86,9 @@ class UniverseClient:
         elif "Connection refused" in details:
             details = "nothing is listening there; is the universe up?"
         elif error.code() is grpc.StatusCode.UNIMPLEMENTED or "failed to connect" in details:
-            details = f"is that a spanserver's client port? ({details.rpartition(': ')[2]})"
+            details = (
+                "is that a spanserver's client port? With TLS, --tls-dir must hold a certificate "
+                f"of its universe ({details.rpartition(': ')[2]})"
+            )
         what = "no status from" if method == "Status" else f"{method} failed at"
         return Unavailable(f"{what} {self.endpoint}: {details}")

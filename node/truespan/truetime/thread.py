@@ -19,6 +19,7 @@ from truespan.runtime.record import FileRecord
 from truespan.runtime.rpc import ServerId
 from truespan.runtime.tasks import FATAL, report_fatal
 from truespan.runtime.tcp import TcpNetwork
+from truespan.runtime.tls import Tls
 from truespan.truetime.server import TimeServer, TimeStatus, TimeView
 
 log = logging.getLogger(__name__)
@@ -36,11 +37,12 @@ class TimeServerThread:
         record_path: Path,
         metrics: CollectorRegistry,
         drift_ppm: int,
+        tls: Tls | None = None,
     ) -> None:
         self.port = port
         """After `start`, the port in use, even if 0 was asked for."""
         self._bind_host = bind_host
-        self._network = TcpNetwork()
+        self._network = TcpNetwork(tls)
         self._server = TimeServer(
             me, SystemClock(), self._network, FileRecord(record_path), Random(), metrics, drift_ppm
         )
