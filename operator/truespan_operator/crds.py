@@ -69,6 +69,7 @@ def _universe_definition() -> Object:
         _condition_column("Ready", "Ready", "status"),
         _condition_column("Degraded", "Degraded", "status"),
         _condition_column("Spec", "Reconciled", "reason"),
+        _condition_column("Placement", "Placed", "reason") | _WIDE,
         _column("Endpoint", "string", ".status.endpoint"),
         _column("Time Primary", "string", ".status.timePrimary") | _WIDE,
     ]
@@ -78,6 +79,7 @@ def _universe_definition() -> Object:
 def _zone_definition() -> Object:
     columns = [
         _column("Universe", "string", ".spec.universe"),
+        _column("Type", "string", ".spec.type"),
         _column("Servers", "integer", ".status.servers"),
         _column("Live", "integer", ".status.liveServers"),
         _condition_column("Ready", "Ready", "status"),

@@ -2,10 +2,12 @@
 
 import asyncio
 import logging
+from typing import Any
 
 import aiohttp
 import msgspec
 
+from truespan.spec.policy import Policy
 from truespan_operator import pods
 from truespan_operator.kube import Object
 from truespan_operator.manifests.names import HTTP_PORT
@@ -20,15 +22,39 @@ class Server(msgspec.Struct, frozen=True):
     name: str
     zone: str
     live: bool
+    leaving: bool = False
+    groups: int | None = None
+    disk_full: bool = False
 
 
 class Replica(msgspec.Struct, frozen=True):
     server: str
     type: str
+    applied: int | None = None
+    """None if it did not answer, as when its disk has been replaced."""
 
 
 class Group(msgspec.Struct, frozen=True):
     replicas: list[Replica]
+    id: int = 0
+    leader: str | None = None
+    placement: str | None = None
+    settled: bool = True
+
+
+class Moving(msgspec.Struct, frozen=True):
+    database: str
+    copied_bytes: int
+    expected_bytes: int
+
+
+class Progress(msgspec.Struct, frozen=True):
+    settled: bool
+    roster_version: int = 0
+    groups_changing: int = 0
+    misplaced_ranges: int = 0
+    problems: list[str] = []
+    moving: Moving | None = None
 
 
 class Time(msgspec.Struct, frozen=True):
@@ -43,6 +69,18 @@ class Report(msgspec.Struct, frozen=True):
     servers: list[Server] = []
     groups: list[Group] = []
     time: Time = Time()
+    roster_version: int = 0
+    policy: dict[str, Any] | None = None
+    placement: Progress | None = None
+
+    def has(self, policy: Policy) -> bool:
+        stored, wanted = self.policy or {}, msgspec.json.decode(msgspec.json.encode(policy))
+        return all(stored.get(field) == value for field, value in wanted.items())
+
+    def progress_on(self, policy: Policy | None) -> Progress | None:
+        """None unless the placement driver speaks of this very policy."""
+        is_current = self.placement and self.placement.roster_version == self.roster_version
+        return self.placement if is_current and policy and self.has(policy) else None
 
 
 async def ask_servers(http: aiohttp.ClientSession, servers: list[Object]) -> Report | None:
@@ -51,7 +89,7 @@ async def ask_servers(http: aiohttp.ClientSession, servers: list[Object]) -> Rep
     answers = await asyncio.gather(*(_ask(http, pod) for pod in asked))
     return max(
         (report for report in answers if report),
-        key=lambda report: (report.ready, sum(server.live for server in report.servers)),
+        key=lambda r: (r.ready, r.roster_version, sum(server.live for server in r.servers)),
         default=None,
     )
 

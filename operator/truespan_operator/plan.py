@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from kubernetes.utils.quantity import parse_quantity
 
+from truespan.spec.policy import Policy
 from truespan.spec.zone import Storage, Zone
 from truespan_operator import pods
 from truespan_operator.config import Config
@@ -42,6 +43,7 @@ class Plan:
     claims: list[Object] = field(default_factory=list)
     removals: list[Object] = field(default_factory=list)
     holds: list[Hold] = field(default_factory=list)
+    policy: Policy | None = None
     # Why nothing at all is done yet.
     waiting: Hold | None = None
 
@@ -59,6 +61,7 @@ def make_plan(observed: Observed, config: Config, zones_settled: bool) -> Plan:
     if plan.waiting:
         return plan
 
+    plan.policy = universe.spec.policy()
     if observed.zones:
         _plan_shared_objects(plan, observed, config)
     for zone in observed.zones:

@@ -34,6 +34,7 @@ async def announce_changes(
     for condition in status.conditions:
         # Until a universe has started, Ready says all that the others would.
         is_news = status.bootstrapped or condition.type == "Ready"
+        is_news &= condition.reason != "Pending"
         if (condition.type, condition.reason) in known or not is_news:
             continue
         name = f"{universe.metadata.namespace}/{universe.metadata.name}"
@@ -52,7 +53,7 @@ def _event(universe: SpannerUniverse, condition: Condition, now: str) -> Object:
         "kind": "Event",
         "metadata": {"generateName": f"{identity['name']}-", "namespace": identity["namespace"]},
         "involvedObject": {"apiVersion": API_VERSION, "kind": universe.kind} | identity,
-        "type": "Normal" if is_good or condition.reason == "Starting" else "Warning",
+        "type": "Normal" if is_good or condition.reason in ("Starting", "Moving") else "Warning",
         "reason": condition.reason,
         "message": f"{condition.type} is {condition.status}: {condition.message}",
         "source": {"component": FIELD_MANAGER},

@@ -1,9 +1,10 @@
 """Turns what was observed and planned into the status of a universe and its zones. Pure."""
 
+import itertools
 from typing import NamedTuple
 
 from truespan.spec.common import Condition
-from truespan.spec.universe import SpannerUniverse, UniverseStatus
+from truespan.spec.universe import PlacementStatus, SpannerUniverse, UniverseStatus
 from truespan.spec.zone import Zone, ZoneStatus
 from truespan_operator import pods
 from truespan_operator.manifests import names
@@ -28,6 +29,7 @@ def universe_status(observed: Observed, plan: Plan, now: str) -> UniverseStatus:
         "Ready": ready,
         "Degraded": _degraded(faults),
         "Reconciled": _reconciled(plan, plan.holds),
+        "Placed": _placed(observed, plan),
     }
     return UniverseStatus(
         conditions=_conditions(universe, verdicts, now),
@@ -36,6 +38,7 @@ def universe_status(observed: Observed, plan: Plan, now: str) -> UniverseStatus:
         endpoint=names.client_endpoint(universe),
         # The default image is pinned by the first server to run it, so a wrong one is not.
         image=plan.image if observed.report or before.image else None,
+        placement=_placement(observed),
         zones=len(plan.servers),
         servers=sum(plan.servers.values()),
         live_servers=sum(len(_live(observed, plan, zone)) for zone in plan.servers),
@@ -105,17 +108,41 @@ def _reconciled(plan: Plan, holds: list[Hold]) -> Verdict:
     return Verdict(True, "Applied", "what runs is what the spec asks for")
 
 
+def _placed(observed: Observed, plan: Plan) -> Verdict:
+    progress = observed.report and observed.report.progress_on(plan.policy)
+    if not progress:
+        return Verdict(False, "Pending", "the database has not yet weighed the placements")
+    if progress.problems:
+        return Verdict(False, "Unmeetable", _listed(progress.problems))
+    if not progress.settled:
+        return Verdict(False, "Moving", "rows or replicas are moving: see status.placement")
+    return Verdict(True, "Settled", "every row and replica is where it should be")
+
+
+def _placement(observed: Observed) -> PlacementStatus | None:
+    if not (progress := observed.report and observed.report.placement):
+        return None
+    move = progress.moving
+    return PlacementStatus(
+        groups_changing=progress.groups_changing,
+        misplaced_ranges=progress.misplaced_ranges,
+        moving=f"{move.database}: {move.copied_bytes >> 20} of {move.expected_bytes >> 20} MiB"
+        if move
+        else None,
+        problems=progress.problems or None,
+    )
+
+
 def _faults(observed: Observed, plan: Plan) -> list[str]:
     """What the universe lacks, causes before their effects."""
-    zones = sorted(plan.servers)
     obstacles = [obstacle for pod in observed.all("Pod") if (obstacle := pods.obstacle(pod))]
-    servers = [fault for zone in zones for fault in _server_faults(observed, plan, zone)]
+    servers = {zone: _server_faults(observed, plan, zone) for zone in sorted(plan.servers)}
     replicas = [
-        f"zone {zone} lacks a voting replica of some group"
-        for zone in zones
-        if not _votes_in_every_group(observed, zone)
+        f"zone {zone.metadata.name} lacks a {zone.spec.type} replica of some group"
+        for zone in observed.zones
+        if not servers[zone.metadata.name] and not _has_its_replicas(observed, zone)
     ]
-    return list(dict.fromkeys(obstacles + servers + replicas))
+    return list(dict.fromkeys([*obstacles, *itertools.chain(*servers.values()), *replicas]))
 
 
 def _server_faults(observed: Observed, plan: Plan, zone: str) -> list[str]:
@@ -141,16 +168,16 @@ def _live(observed: Observed, plan: Plan, zone: str) -> set[str]:
     return {server.name for server in members if server.live} & ready & set(_servers(plan, zone))
 
 
-def _votes_in_every_group(observed: Observed, zone: str) -> bool:
+def _has_its_replicas(observed: Observed, zone: Zone) -> bool:
+    """A placement's group gains a zone before it gives one up, so it needs only those it has."""
     if observed.report is None:
         return True  # Unknown, and its servers are already reported.
-    in_zone = {server.name for server in observed.report.servers if server.zone == zone}
-    return all(
-        any(
-            replica.server in in_zone and replica.type == "read-write" for replica in group.replicas
-        )
-        for group in observed.report.groups
-    )
+    in_zone = {s.name for s in observed.report.servers if s.zone == zone.metadata.name}
+    for group in observed.report.groups:
+        here = [r for r in group.replicas if r.server in in_zone and r.type == zone.spec.type]
+        if (here or not group.placement) and all(r.applied is None for r in here):
+            return False
+    return True
 
 
 def _listed(items: list[str]) -> str:

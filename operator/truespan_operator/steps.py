@@ -7,6 +7,7 @@ from truespan_operator.manifests import names
 from truespan_operator.manifests.digest import is_current
 from truespan_operator.observe import Observed
 from truespan_operator.plan import Hold, Plan
+from truespan_operator.policy import hand_over_policy
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ async def remove_what_holds_nothing(kube: Kube, _: Observed, plan: Plan) -> None
         await kube.delete(live)
 
 
-STEPS = (apply_manifests, set_volume_ownership, remove_what_holds_nothing)
+STEPS = (apply_manifests, set_volume_ownership, remove_what_holds_nothing, hand_over_policy)
 
 
 async def _apply(kube: Kube, plan: Plan, manifest: Object, zone: str = "") -> None:

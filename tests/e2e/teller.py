@@ -46,6 +46,15 @@ class Teller:
         """Every commit that an earlier run had acknowledged is still there."""
         assert "verified" in self._namespace.kubectl(*self._bank(database), "--verify-only")
 
+    def run(self, program: str, *arguments: str) -> str:
+        """Runs Python that is given the official client's `instance`, and `arguments`."""
+        opening = (
+            "import sys; sys.path.append('/tmp'); import bank; arguments = sys.argv[1:]\n"
+            f"instance = bank.connect({self._endpoint!r}).instance('default')\n"
+        )
+        command = ("exec", "-i", "teller", "--", "python", "-", *arguments)
+        return self._namespace.kubectl(*command, stdin=opening + program)
+
     def _bank(self, database: str) -> list[str]:
         return [
             *("exec", "teller", "--", "python", "/tmp/bank.py"),

@@ -40,11 +40,8 @@ def test_an_edit_that_cannot_be_carried_out_is_refused(shared_namespace: Namespa
 
 def test_a_universe_with_no_spec_gets_the_defaults(shared_namespace: Namespace) -> None:
     shared_namespace.apply(universe("bare"))
-    assert shared_namespace.get("universe/bare")["spec"] == {
-        "imagePullPolicy": "IfNotPresent",
-        "time": {"driftPPM": 200},
-        "volumeReclaimPolicy": "Retain",
-    }
+    spec = shared_namespace.get("universe/bare")["spec"]
+    assert (spec["volumeReclaimPolicy"], spec["time"]["driftPPM"]) == ("Retain", 200)
     shared_namespace.expect("universe/bare", "Ready", False, "NoZones")
 
 

@@ -2,10 +2,13 @@
 
 import copy
 
+import msgspec
+
+from truespan.spec.policy import Policy
 from truespan.spec.universe import SpannerUniverse
 from truespan.spec.zone import Zone
 from truespan_operator.config import Config
-from truespan_operator.database import Group, Replica, Report, Server
+from truespan_operator.database import Group, Progress, Replica, Report, Server
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names
 from truespan_operator.observe import Observed
@@ -61,10 +64,19 @@ def waiting(reason: str) -> Object:
 
 def report(live: str = "abc", voting: str = "abc", ready: bool = True) -> Report:
     """From a universe of the zones a, b and c."""
-    replicas = [Replica(f"{z}-0", "read-write" if z in voting else "learner") for z in "abc"]
+    replicas = [
+        Replica(f"{z}-0", "read-write" if z in voting else "joining", 7 if z in live else None)
+        for z in "abc"
+    ]
     return Report(
         ready=ready,
         reason="" if ready else "group 1 has no leader",
-        servers=[Server(f"{z}-0", z, z in live) for z in "abc"],
-        groups=[Group(replicas)],
+        servers=[Server(f"{z}-0", z, z in live, groups=1) for z in "abc"],
+        groups=[Group(replicas, 1, "a-0")],
+        policy=stored(Policy()),
+        placement=Progress(settled=True),
     )
+
+
+def stored(policy: Policy) -> Object:
+    return msgspec.json.decode(msgspec.json.encode(policy))

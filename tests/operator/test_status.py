@@ -1,7 +1,9 @@
-from tests.operator.scenes import CONFIG, only, report, running, universe, waiting, zone
+from msgspec.structs import replace
+
+from tests.operator.scenes import CONFIG, only, report, running, stored, universe, waiting, zone
 from truespan.spec.common import Condition
 from truespan.spec.universe import SpannerUniverse, UniverseStatus
-from truespan_operator.database import Report
+from truespan_operator.database import Group, Progress, Replica, Report
 from truespan_operator.kube import Object
 from truespan_operator.observe import Observed
 from truespan_operator.plan import make_plan
@@ -64,3 +66,30 @@ def test_a_transition_time_moves_only_with_the_status() -> None:
     after = status_of(before, report(live="ab"), now="t1")
     assert condition(after, "Ready").last_transition_time == "t0"
     assert condition(after, "Degraded").last_transition_time == "t1"
+
+
+def test_a_witness_zone_and_a_narrow_placement_are_not_degraded() -> None:
+    zones = [zone("a"), zone("b"), zone("c", type="witness")]
+    a, b, c = (Replica(f"{z.metadata.name}-0", z.spec.type, 7) for z in zones)
+
+    def degraded(*groups: Group) -> str:
+        seen = replace(report(), groups=list(groups))
+        observed = Observed(STARTED, zones, running(STARTED, zones), seen)
+        status = universe_status(observed, make_plan(observed, CONFIG, zones_settled=True), "t0")
+        return condition(status, "Degraded").message
+
+    assert degraded(Group([a, b, c]), Group([a], placement="home")).startswith("no server or")
+    assert degraded(Group([a, b])) == "zone c lacks a witness replica of some group"
+    assert "zone b lacks" in degraded(Group([a, replace(b, applied=None)], placement="home"))
+
+
+def test_placed_speaks_only_of_the_policy_in_the_spec() -> None:
+    edited = universe(placements=[{"name": "home", "zones": ["a"]}])
+    assert condition(status_of(NEW, report()), "Placed").status == "True"
+    assert condition(status_of(edited, report()), "Placed").reason == "Pending"
+    told = replace(report(), policy=stored(edited.spec.policy()), roster_version=5)
+    assert condition(status_of(edited, told), "Placed").reason == "Pending"
+    moving = status_of(edited, replace(told, placement=Progress(False, 5, misplaced_ranges=2)))
+    assert (condition(moving, "Placed").reason, moving.placement.misplaced_ranges) == ("Moving", 2)
+    stuck = status_of(edited, replace(told, placement=Progress(True, 5, problems=["no such zone"])))
+    assert condition(stuck, "Placed").message == "no such zone"

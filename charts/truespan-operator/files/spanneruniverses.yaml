@@ -42,6 +42,10 @@ spec:
     - name: Spec
       type: string
       jsonPath: .status.conditions[?(@.type=="Reconciled")].reason
+    - name: Placement
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Placed")].reason
+      priority: 1
     - name: Endpoint
       type: string
       jsonPath: .status.endpoint
@@ -233,7 +237,8 @@ spec:
             properties:
               conditions:
                 description: 'Ready: a commit would succeed. Degraded: a server or a replica is missing.
-                  Reconciled: what runs is what the specs ask for.'
+                  Reconciled: what runs is what the specs ask for. Placed: the data is where the placements
+                  say.'
                 items:
                   description: One aspect of the resource's state.
                   properties:
@@ -284,6 +289,27 @@ spec:
               image:
                 type: string
                 description: The image that new pods run.
+              placement:
+                properties:
+                  groupsChanging:
+                    default: 0
+                    description: How many groups are gaining or losing replicas.
+                    type: integer
+                  misplacedRanges:
+                    default: 0
+                    description: How many ranges of rows have yet to move to their placement.
+                    type: integer
+                  moving:
+                    type: string
+                    description: The database whose rows are being copied, and how far that has come.
+                  problems:
+                    items:
+                      type: string
+                    type: array
+                    description: What the spec asks for and cannot have. The data concerned stays where
+                      it is.
+                type: object
+                description: How far the data is from where it should be.
               zones:
                 type: integer
                 description: How many zones it has.

@@ -30,6 +30,9 @@ spec:
     - name: Universe
       type: string
       jsonPath: .spec.universe
+    - name: Type
+      type: string
+      jsonPath: .spec.type
     - name: Servers
       type: integer
       jsonPath: .status.servers

@@ -81,6 +81,8 @@ async def gather_status(
             "epoch": newest.time_epoch,
         },
         "groups": groups,
+        "roster_version": roster.version if roster else 0,
+        "policy": roster and msgspec.to_builtins(roster.policy),
         "zonemasters": {zone: master and name_of(master) for zone, master in masters.items()},
         "placement": _placement(roster, progress, groups, reports),
     }

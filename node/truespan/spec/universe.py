@@ -46,10 +46,21 @@ class UniverseSpec(Model):
         return build_policy(self.placements, self.assignments, self.balancing, leaving)
 
 
+class PlacementStatus(Model):
+    groups_changing: int = 0
+    """How many groups are gaining or losing replicas."""
+    misplaced_ranges: int = 0
+    """How many ranges of rows have yet to move to their placement."""
+    moving: str | None = None
+    """The database whose rows are being copied, and how far that has come."""
+    problems: list[str] | None = None
+    """What the spec asks for and cannot have. The data concerned stays where it is."""
+
+
 class UniverseStatus(Model):
     conditions: Conditions = Field(default_factory=list)
     """Ready: a commit would succeed. Degraded: a server or a replica is missing. Reconciled: what
-    runs is what the specs ask for."""
+    runs is what the specs ask for. Placed: the data is where the placements say."""
     observed_generation: int | None = None
     """The generation of the spec that the operator last acted on."""
     bootstrapped: bool | None = None
@@ -58,6 +69,8 @@ class UniverseStatus(Model):
     """Where clients in the cluster connect, as host:port."""
     image: str | None = None
     """The image that new pods run."""
+    placement: PlacementStatus | None = None
+    """How far the data is from where it should be."""
     zones: int | None = None
     """How many zones it has."""
     servers: int | None = None

@@ -57,6 +57,7 @@ def _spanserver(universe: SpannerUniverse, zone: Zone, image: str, cluster_domai
         arguments=[
             "--name=$(POD_NAME)",
             f"--zone={zone.metadata.name}",
+            f"--replica-type={zone.spec.type}",
             # Not the volume's root, which may hold lost+found.
             f"--data-dir={DATA_FOLDER}/data",
             f"--advertise-host={names.server_host(universe, '$(POD_NAME)', cluster_domain)}",
