@@ -34,6 +34,7 @@ simulate: $(VENV)/.installed-dev ## Simulate SEEDS=100 universes, or replay SEED
 benchmark: $(VENV)/.installed-dev ## Measure failover, start-up and idle memory
 	$(BIN)/python -m benchmarks.failover
 	$(BIN)/python -m benchmarks.startup
+	$(BIN)/python -m benchmarks.backup
 
 $(BIN)/pip:
 	$(if $(PYTHON),,$(error Truespan needs Python 3.11 or newer; set PYTHON to one))

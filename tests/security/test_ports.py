@@ -181,3 +181,12 @@ def test_commands_take_certificates_and_say_what_is_wrong(secured, folders) -> N
     assert "has no role" in refusal(*status, "--tls-dir", folders / "ca")
     wary = trusting(Credentials.read(folders / "reader"), new_authority(now()))
     assert "certificate" in refusal(*status, "--tls-dir", written(folders / "wary", wary))
+
+
+def test_a_reader_backs_up_and_only_an_admin_restores(secured, folders, tmp_path) -> None:
+    def holding(role: str) -> tuple[str, ...]:
+        return (f"--endpoint={secured.endpoints[0]}", f"--tls-dir={folders / role}")
+
+    assert "backed up" in run_truespan("backup", "bank", tmp_path, *holding("reader")).stdout
+    assert "admin" in run_truespan("restore", tmp_path, "copy", *holding("writer")).stderr
+    assert "restored" in run_truespan("restore", tmp_path, "copy", *holding("admin")).stdout

@@ -12,6 +12,7 @@ from truespan.api.records import Records
 from truespan.api.statements import schema_of
 from truespan.api.status import InstanceNotFound
 from truespan.errors import InvalidArgument, Unavailable
+from truespan.placement.database import RESTORING
 from truespan.runtime.clock import SECOND_NS
 from truespan.schema.model import Schema
 from truespan.sql.ddl import apply_ddl, parse_create_database, schema_ddl
@@ -40,9 +41,19 @@ class Databases:
             await self._find_instance(names.parent(name))  # If that is missing, say so instead.
             raise
 
+    async def create(self, name: str, schema: Schema) -> Database:
+        database = await self._catalog.create_database(name, schema.encode(), schema.root_table_ids)
+        try:
+            with contextlib.suppress(Unavailable):
+                await self._find_instance(names.parent(name))
+        except InstanceNotFound:  # It was deleted meanwhile.
+            await self.drop(name)
+            raise
+        return database
+
     async def drop_all(self, instance: str) -> None:
         for database in await self._catalog.list_databases(f"{instance}/databases/"):
-            await self._drop(database.name)
+            await self.drop(database.name)
 
     async def list_databases(self, request: Message) -> Message:
         await self._find_instance(request.parent)
@@ -60,18 +71,10 @@ class Databases:
     async def create_database(self, request: Message) -> Message:
         await self._find_instance(request.parent)
         name = f"{request.parent}/databases/{parse_create_database(request.create_statement)}"
-        schema = await _applied(Schema.empty(), request.extra_statements)
+        schema = await applied(Schema.empty(), request.extra_statements)
 
         async def create() -> tuple[Message, Message]:
-            database = await self._catalog.create_database(
-                name, schema.encode(), schema.root_table_ids
-            )
-            try:
-                with contextlib.suppress(Unavailable):
-                    await self._find_instance(request.parent)
-            except InstanceNotFound:  # It was deleted meanwhile.
-                await self._drop(name)
-                raise
+            database = await self.create(name, schema)
             return database_pb.CreateDatabaseMetadata(database=name), self._describe(database)
 
         return await self._operations.run(name, create)
@@ -97,7 +100,7 @@ class Databases:
 
     async def drop_database(self, request: Message) -> Message:
         await self._find_instance(names.parent(names.DATABASE.check(request.database)))
-        await self._drop(request.database)
+        await self.drop(request.database)
         return Empty()
 
     async def list_database_operations(self, request: Message) -> Message:
@@ -112,22 +115,26 @@ class Databases:
         """The new schema is worked out before any lock is taken, and again if it was overtaken."""
         while True:
             base = await self._catalog.database(name, refresh=True)
-            schema = await _applied(schema_of(base), statements)
-            with contextlib.suppress(_Overtaken):
-                return await self._catalog.alter_database(name, _replacing(base, schema))
+            schema = await applied(schema_of(base), statements)
+            with contextlib.suppress(Overtaken):
+                return await self._catalog.alter_database(name, replacing(base, schema))
 
-    async def _drop(self, name: str) -> None:
+    async def drop(self, name: str, created_ns: int | None = None) -> bool:
         """Dropping what is not there succeeds, since clients repeat the call."""
+        was_there = False
         with contextlib.suppress(DatabaseNotFound):
-            await self._catalog.drop_database(name)
-        await self._sessions.delete_under(f"{name}/")
-        await self._operations.records.delete_under(f"{name}/")
+            await self._catalog.drop_database(name, created_ns)
+            was_there = True
+        if was_there or created_ns is None:  # Otherwise these may be a namesake's.
+            await self._sessions.delete_under(f"{name}/")
+            await self._operations.records.delete_under(f"{name}/")
+        return was_there
 
     def _describe(self, database: Database) -> Message:
         oldest_ns = max(database.created_ns, self._truetime.now().latest - database.retention_ns)
         return database_pb.Database(
             name=database.name,
-            state="READY",
+            state="CREATING" if RESTORING in names.last_part(database.name) else "READY",
             create_time=timestamp(database.created_ns),
             version_retention_period=f"{database.retention_ns // (3600 * SECOND_NS)}h",
             earliest_version_time=timestamp(oldest_ns),
@@ -135,20 +142,20 @@ class Databases:
         )
 
 
-class _Overtaken(Exception):
+class Overtaken(Exception):
     """Another schema change committed first."""
 
 
-def _replacing(base: Database, schema: Schema) -> Callable[[Database], tuple[bytes, Sequence[int]]]:
+def replacing(base: Database, schema: Schema) -> Callable[[Database], tuple[bytes, Sequence[int]]]:
     def change(current: Database) -> tuple[bytes, Sequence[int]]:
         if (current.id, current.version) != (base.id, base.version):
-            raise _Overtaken
+            raise Overtaken
         return schema.encode(), schema.root_table_ids
 
     return change
 
 
-async def _applied(schema: Schema, statements: Sequence[str]) -> Schema:
+async def applied(schema: Schema, statements: Sequence[str]) -> Schema:
     for statement in statements:
         schema = apply_ddl(schema, statement)
         await asyncio.sleep(0)  # A batch may have thousands, and leases must be renewed meanwhile.

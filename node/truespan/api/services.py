@@ -6,18 +6,24 @@ import re
 from typing import Any
 
 import grpc
+import msgspec
+from google.protobuf.wrappers_pb2 import BytesValue
 from prometheus_client import CollectorRegistry, Gauge
 
+from truespan.api import lifecycle_protocol as own
 from truespan.api.databases import Databases
+from truespan.api.detached import Detached
 from truespan.api.dispatch import Dispatcher
 from truespan.api.held import HeldTransactions
 from truespan.api.instances import Instances
 from truespan.api.messages import database_pb, instance_pb, operations_pb, spanner_pb
+from truespan.api.migrations import Migrations
 from truespan.api.operations import Operations
 from truespan.api.records import Records
+from truespan.api.restores import Restores
 from truespan.api.sessions import Sessions
 from truespan.api.spanner import METHODS, Spanner
-from truespan.errors import TruespanError
+from truespan.errors import InvalidArgument, TruespanError
 from truespan.runtime.rpc import Rpc
 from truespan.runtime.tasks import Tasks
 from truespan.schema.limits import MAX_COMMIT_BYTES
@@ -96,6 +102,12 @@ class Api:
             operations,
             "GetOperation ListOperations DeleteOperation CancelOperation",
         )
+        restores, migrations = Restores(gateway, databases), Migrations(gateway.catalog, databases)
+        self._offer_own("Describe", own.Describe, restores)
+        self._offer_own("BeginRestore", own.Restore, restores)
+        self._offer_own("FinishRestore", own.Restore, restores)
+        self._offer_own("Migrate", own.Migrate, migrations)
+        self._offer_own("Drop", own.Drop, migrations)
 
     def add_to(self, server: grpc.aio.Server) -> None:
         server.add_generic_rpc_handlers([self._dispatcher])
@@ -115,6 +127,19 @@ class Api:
         for method in methods.split():
             request_class = getattr(messages, f"{method}Request")
             self._dispatcher.unary(service, method, request_class, _handler(owner, method))
+
+    def _offer_own(self, method: str, request_class: type[own.Plain], owner: object) -> None:
+        handle = _handler(owner, method)
+
+        async def answer(wrapped: BytesValue) -> BytesValue:
+            try:
+                request = msgspec.json.decode(wrapped.value, type=request_class)
+            except ValueError as error:
+                raise InvalidArgument(f"The request of {method} is not valid: {error}") from None
+            reply = await Detached(self._tasks, handle(request)).result()
+            return BytesValue(value=msgspec.json.encode(reply))
+
+        self._dispatcher.unary(own.SERVICE, method, BytesValue, answer)
 
     async def _delete_expired(self) -> None:
         while True:

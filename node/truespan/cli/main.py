@@ -7,6 +7,7 @@ from typing import Annotated, Literal, NoReturn
 
 import typer
 
+from truespan.cli import backup_commands
 from truespan.cli.security import certificates, with_tls_flags
 from truespan.errors import TruespanError
 
@@ -139,6 +140,9 @@ def timeslave(
     from truespan.server.timeslave import TimeslaveDaemon
 
     run_process(TimeslaveDaemon(time_segment, bind, http_port).serve, settings, bind)
+
+
+app.add_typer(backup_commands.commands)
 
 
 def main() -> None:

@@ -11,6 +11,9 @@ from truespan.tablet.protocol import Guard
 from truespan.tablet.system_keys import ROOT_GROUP
 from truespan.tablet.writes import Charter
 
+RESTORING = ".restoring-"
+"""In the name of a database that a restore is filling. CREATE DATABASE allows no such name."""
+
 
 class Move(msgspec.Struct, frozen=True):
     id: int

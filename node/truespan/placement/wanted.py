@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from truespan.errors import TruespanError
 from truespan.paxos.membership import ReplicaType
-from truespan.placement.database import Database, Schemas
+from truespan.placement.database import RESTORING, Database, Schemas
 from truespan.placement.location import LocationMap
 from truespan.placement.roster import Roster
 from truespan.spec.policy import Assignment, Placement
@@ -40,7 +40,10 @@ def _problem(placement: Placement, types: dict[str, ReplicaType]) -> str | None:
 
 
 def applies_to(assignment: Assignment, database: Database) -> bool:
-    return assignment.database in (database.name, database.name.rpartition("/")[2])
+    """A restore's rows go where those of the database that it will become belong."""
+    instance, _, own = database.name.rpartition("/")
+    own = own.partition(RESTORING)[0]
+    return assignment.database in (f"{instance}/{own}", own)
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,10 @@ class Schema(_Stored, frozen=True):
     next_table_id: int = 1
     retention_s: int = 3_600
     """How far back the database can be read."""
+    migrations: tuple[str, ...] = ()
+    """The statements that a SpannerDatabase has had applied, kept here to commit with them."""
+    restored_by: str = ""
+    """The id of the restore that made the database, if one did."""
 
     @staticmethod
     def empty() -> "Schema":

@@ -50,10 +50,11 @@ class Access:
         finally:
             _IN_USE.reset(token)
 
-    def channel(self, endpoint: str) -> grpc.Channel:
+    def channel(self, endpoint: str, *more: tuple[str, int]) -> grpc.Channel:
         if self.credentials is None:
-            return grpc.insecure_channel(endpoint, _OPTIONS)
-        return grpc.secure_channel(endpoint, *self._secured(self.credentials))
+            return grpc.insecure_channel(endpoint, [*_OPTIONS, *more])
+        secured, options = self._secured(self.credentials)
+        return grpc.secure_channel(endpoint, secured, [*options, *more])
 
     def async_channel(self, endpoint: str) -> grpc.aio.Channel:
         if self.credentials is None:

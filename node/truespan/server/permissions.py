@@ -33,6 +33,10 @@ _GRANTS = {
         Role.READER: "Status Locate",
         Role.ADMIN: "SetPolicy Drain Move Split",
     },
+    "truespan.v1.Databases": {
+        Role.READER: "Describe",
+        Role.ADMIN: "BeginRestore FinishRestore Migrate Drop",
+    },
     "truespan.v1.Time": {
         Role.READER: "Now",
         Role.ADMIN: "Switchover NameSuccessor",

@@ -15,7 +15,10 @@ _DATABASE_NAME = re.compile(r"[a-z][a-z0-9_-]{0,28}[a-z0-9]")
 
 
 def parse_create_database(text: str) -> str:
-    name = parse_database_name(Source(text))
+    return check_database_name(parse_database_name(Source(text)))
+
+
+def check_database_name(name: str) -> str:
     if not _DATABASE_NAME.fullmatch(name):
         raise InvalidArgument(
             f"Invalid database name: {name}. It must have 2 to 30 lowercase letters, digits, "

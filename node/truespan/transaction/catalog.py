@@ -147,9 +147,31 @@ class Catalog:
 
         return await self._change(name, alter)
 
-    async def drop_database(self, name: str) -> None:
+    async def publish_database(
+        self, staged: Database, name: str, schema: bytes, root_table_ids: Iterable[int]
+    ) -> Database:
+        """Gives a database a new name and schema. It counts as created now, so it has no past."""
+        tables = list(root_table_ids)
+
+        async def publish(transaction: ReadWriteTransaction) -> Database:
+            old = await _read_same_database(transaction, staged)
+            if await _read(transaction, point(DATABASES + name.encode())):
+                raise AlreadyExists(f"Database already exists: {name}")
+            transaction.write([Delete(*point(DATABASES + old.name.encode()))])
+            unborn = replace(old, name=name, created_ns=0, move=None)
+            new = self._altered(unborn, schema, tables)
+            return await _store(transaction, replace(unborn, move=old.move), new)
+
+        try:
+            return await self._change(name, publish)
+        finally:
+            await self._on_forget(staged.name)
+
+    async def drop_database(self, name: str, created_ns: int | None = None) -> None:
         async def drop(transaction: ReadWriteTransaction) -> None:
             old = await _read_database(transaction, name)
+            if created_ns not in (None, old.created_ns):
+                raise DatabaseNotFound(name)
             transaction.write([Delete(*point(DATABASES + name.encode()))])
             gone = replace(old, version=old.version + 1, tables=(), dropped={}, move=None)
             gone, charters = charters_between(old, gone)

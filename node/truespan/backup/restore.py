@@ -1,0 +1,130 @@
+"""Restores a backup into a new database."""
+
+import contextlib
+import secrets
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import msgspec
+from msgspec.structs import replace
+
+from truespan.api.lifecycle_protocol import Restore, Restoring, TableShape
+from truespan.api.messages import database_pb
+from truespan.backup.connection import Connection
+from truespan.backup.location import Location
+from truespan.backup.manifest import Manifest, read_manifest
+from truespan.backup.parts import Progress, Row, unpack, verify
+from truespan.backup.rows import Session
+from truespan.errors import AlreadyExists, FailedPrecondition, NotFound, TruespanError
+from truespan.schema.limits import MAX_COMMIT_BYTES
+
+_ADMIN = "/google.spanner.admin.database.v1.DatabaseAdmin"
+_COMMITS_AT_ONCE = 3
+_BATCH_BYTES = 1 << 20
+_BATCH_VALUES = 8_000
+_WIDE_ROW_BYTES = MAX_COMMIT_BYTES // 4
+
+
+def restore_backup(
+    connection: Connection,
+    location: Location,
+    database: str,
+    progress: Progress,
+    request_id: str | None = None,
+) -> Manifest:
+    manifest = read_manifest(location)
+    blueprint, attempt = manifest.blueprint, secrets.token_hex(8)
+    begin = Restore(database, request_id or attempt, attempt, blueprint.ddl_before_rows)
+    if not _exists(connection, database):  # If it does, BeginRestore answers with no long wait.
+        verify(location, manifest, progress)
+    elif request_id is None:
+        raise AlreadyExists(f"Database already exists: {database}. A restore never overwrites one")
+    try:
+        if not connection.ask("BeginRestore", begin, Restoring).is_done:
+            _fill(Session(connection, begin.staging), location, manifest, progress)
+            finish = replace(begin, ddl=blueprint.ddl_after_rows, migrations=blueprint.migrations)
+            connection.ask("FinishRestore", finish, Restoring)
+    except BaseException as error:
+        with contextlib.suppress(TruespanError):  # What stays is dropped by the next attempt.
+            drop = database_pb.DropDatabaseRequest(database=begin.staging)
+            connection.call(f"{_ADMIN}/DropDatabase", drop, patience_s=0)
+        if isinstance(error, NotFound) and begin.staging in str(error):
+            raise FailedPrecondition(
+                f"{begin.staging} was dropped midway, by hand or by another restore of {database}"
+            ) from None
+        raise
+    return manifest
+
+
+def _exists(connection: Connection, database: str) -> bool:
+    try:
+        connection.call(f"{_ADMIN}/GetDatabase", database_pb.GetDatabaseRequest(name=database))
+    except NotFound:
+        return False
+    return True
+
+
+def _fill(session: Session, location: Location, manifest: Manifest, progress: Progress) -> None:
+    done, total = 0, manifest.rows
+    pool = ThreadPoolExecutor(_COMMITS_AT_ONCE)
+    running: deque[Future[int]] = deque()
+
+    def wait_until_running(at_most: int) -> None:
+        nonlocal done
+        while len(running) > at_most:
+            progress("restoring", done := done + running.popleft().result(), total)
+
+    try:
+        for table in manifest.blueprint.tables:
+            width = len(table.columns)
+            parts = (part for part in manifest.parts if part.table == table.name)
+            rows = (row for part in parts for row in unpack(location, part, width))
+            for batch, size in _batches(rows, max(1, _BATCH_VALUES // width)):
+                wait_until_running(_COMMITS_AT_ONCE - 1)
+                write = _write_wide if size > _WIDE_ROW_BYTES else _write
+                running.append(pool.submit(write, session, table, batch))
+            wait_until_running(0)  # A parent's rows must be there before its children's.
+    finally:
+        pool.shutdown(wait=False)
+
+
+def _batches(rows: Iterable[tuple[Row, int]], max_rows: int) -> Iterator[tuple[list[Row], int]]:
+    batch: list[Row] = []
+    total = 0
+    for row, size in rows:
+        if batch and (len(batch) == max_rows or total + size > _BATCH_BYTES):
+            yield batch, total
+            batch, total = [], 0
+        batch.append(row)
+        total += size
+    if batch:
+        yield batch, total
+
+
+def _write(session: Session, table: TableShape, rows: list[Row]) -> int:
+    session.write(table.name, table.columns, rows)
+    return len(rows)
+
+
+def _write_wide(session: Session, table: TableShape, rows: list[Row]) -> int:
+    """Updates can grow a row beyond what one commit may hold, so updates build it again."""
+    [row] = rows
+    values = dict(zip(table.columns, row, strict=True))
+    large = [
+        name
+        for name, value in values.items()
+        if name not in table.key and len(msgspec.json.encode(value)) > _BATCH_BYTES // 32
+    ]
+    # Only a string or an array is ever large. It begins as something small.
+    first = values | {name: _stand_in(values[name], name in table.not_null) for name in large}
+    session.write(table.name, table.columns, [list(first.values())])
+    for name in large:
+        columns = (*table.key, name)
+        session.write(table.name, columns, [[values[each] for each in columns]], update=True)
+    return 1
+
+
+def _stand_in(value: object, not_null: bool) -> object:
+    # These four letters are valid as a STRING, as base64 and as JSON.
+    return None if not not_null else [] if isinstance(value, list) else "null"

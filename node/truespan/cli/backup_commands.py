@@ -1,0 +1,80 @@
+"""The flags of `truespan backup` and `truespan restore`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_LOCAL = "127.0.0.1:9010"
+
+commands = typer.Typer(rich_markup_mode=None)
+
+Database = Annotated[
+    str, typer.Argument(metavar="DATABASE", help="A name, or projects/P/instances/I/databases/D.")
+]
+Location = Annotated[str, typer.Argument(metavar="LOCATION", help="A folder, or s3://BUCKET/PATH.")]
+Endpoints = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--endpoint",
+        metavar="HOST:PORT",
+        help=f"The client port of any server; repeat it for spares.  [default: {_LOCAL}]",
+    ),
+]
+ResultFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also write the outcome here, as JSON.")
+]
+
+
+@commands.command()
+def backup(
+    database: Database,
+    location: Location,
+    endpoints: Endpoints = None,
+    at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME", help="As it was then: 2026-01-31T09:30:00Z, or 90s, 10m or 1h ago."
+        ),
+    ] = None,
+    series: Annotated[
+        bool, typer.Option("--series", help="Add it to LOCATION, in a folder named for its time.")
+    ] = False,
+    keep: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="As --series, then remove all but the newest N."),
+    ] = None,
+    result_file: ResultFile = None,
+) -> None:
+    """Copy a database, as it is at one timestamp, while it serves."""
+    _load_lightly()
+    from truespan.cli.backup import run_backup
+
+    run_backup(endpoints or [_LOCAL], database, location, at, series, keep, result_file)
+
+
+@commands.command()
+def restore(
+    location: Location,
+    database: Database,
+    endpoints: Endpoints = None,
+    latest: Annotated[
+        bool, typer.Option("--latest", help="LOCATION is a series: take its newest backup.")
+    ] = False,
+    request_id: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="Succeed at once if a restore with this id has."),
+    ] = None,
+    result_file: ResultFile = None,
+) -> None:
+    """Make a new database from a backup."""
+    _load_lightly()
+    from truespan.cli.backup import run_restore
+
+    run_restore(endpoints or [_LOCAL], location, database, latest, request_id, result_file)
+
+
+def _load_lightly() -> None:
+    from truespan.server.messages_only import skip_client_library
+
+    skip_client_library()
