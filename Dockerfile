@@ -26,6 +26,6 @@ RUN pip install --no-deps . && pip uninstall --yes pip setuptools
 
 FROM $BASE_IMAGE
 COPY --from=build /opt/truespan /opt/truespan
-ENV PATH=/opt/truespan/bin:$PATH PYTHONUNBUFFERED=1 TRUESPAN_PLAIN_TEXT=1
+ENV PATH=/opt/truespan/bin:$PATH PYTHONUNBUFFERED=1
 USER 10001:10001
 ENTRYPOINT ["truespan"]

@@ -1,5 +1,5 @@
 # A universe that survives the loss of any one zone. It runs on any cluster with a default storage
-# class, and with `truespan up -f`.
+# class, where clients need a certificate (see docs/security.md), and with `truespan up -f`.
 apiVersion: truespan.dev/v1alpha1
 kind: SpannerUniverse
 metadata:

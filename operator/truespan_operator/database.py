@@ -4,17 +4,21 @@ import asyncio
 import logging
 from typing import Any
 
-import aiohttp
+import grpc
 import msgspec
 
+from truespan.security.channel import Access
+from truespan.server.addresses import join_address
+from truespan.server.universe_protocol import SERVICE
 from truespan.spec.policy import Policy
 from truespan_operator import pods
 from truespan_operator.kube import Object
-from truespan_operator.manifests.names import HTTP_PORT
+from truespan_operator.manifests.names import CLIENT_PORT
 
 log = logging.getLogger(__name__)
 
-TIMEOUT = aiohttp.ClientTimeout(total=3)
+TIMEOUT_S = 3
+_STATUS = f"/{SERVICE}/Status"
 
 
 # Servers may be older or newer than the operator, so these hold only the fields that it needs.
@@ -83,10 +87,10 @@ class Report(msgspec.Struct, frozen=True):
         return self.placement if is_current and policy and self.has(policy) else None
 
 
-async def ask_servers(http: aiohttp.ClientSession, servers: list[Object]) -> Report | None:
+async def ask_servers(servers: list[Object]) -> Report | None:
     """The view of the best-connected server, since one that is cut off sees a dead universe."""
     asked = [pod for pod in servers if pods.is_running(pod)]
-    answers = await asyncio.gather(*(_ask(http, pod) for pod in asked))
+    answers = await asyncio.gather(*(_ask(pod) for pod in asked))
     return max(
         (report for report in answers if report),
         key=lambda r: (r.ready, r.roster_version, sum(server.live for server in r.servers)),
@@ -94,15 +98,14 @@ async def ask_servers(http: aiohttp.ClientSession, servers: list[Object]) -> Rep
     )
 
 
-async def _ask(http: aiohttp.ClientSession, pod: Object) -> Report | None:
-    address = pod["status"]["podIP"]
-    host = f"[{address}]" if ":" in address else address
+async def _ask(pod: Object) -> Report | None:
+    host = pod["status"]["podIP"]
     try:
-        async with http.get(f"http://{host}:{HTTP_PORT}/status", timeout=TIMEOUT) as response:
-            response.raise_for_status()
-            return msgspec.json.decode(await response.read(), type=Report)
-    except (aiohttp.ClientError, TimeoutError) as error:
-        log.debug("%s did not answer: %r", pod["metadata"]["name"], error)
+        async with Access.chosen(host).async_channel(join_address(host, CLIENT_PORT)) as channel:
+            ask: grpc.aio.UnaryUnaryMultiCallable[bytes, bytes] = channel.unary_unary(_STATUS)
+            return msgspec.json.decode(await ask(b"", timeout=TIMEOUT_S), type=Report)
+    except grpc.aio.AioRpcError as error:
+        log.debug("%s did not answer: %s", pod["metadata"]["name"], error.details())
     except msgspec.DecodeError as error:
         log.warning("cannot read the status of %s: %s", pod["metadata"]["name"], error)
     return None

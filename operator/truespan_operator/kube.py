@@ -21,9 +21,11 @@ _COLLECTIONS = {
     "Event": ("api/v1", "events"),
     "PersistentVolumeClaim": ("api/v1", "persistentvolumeclaims"),
     "Pod": ("api/v1", "pods"),
+    "Secret": ("api/v1", "secrets"),
     "Service": ("api/v1", "services"),
     "DaemonSet": ("apis/apps/v1", "daemonsets"),
     "StatefulSet": ("apis/apps/v1", "statefulsets"),
+    "NetworkPolicy": ("apis/networking.k8s.io/v1", "networkpolicies"),
     "SpannerUniverse": (f"apis/{API_VERSION}", "spanneruniverses"),
     "Zone": (f"apis/{API_VERSION}", "zones"),
 }

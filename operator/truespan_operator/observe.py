@@ -13,7 +13,15 @@ from truespan_operator.kube import Kube, Object
 from truespan_operator.manifests.names import COMPONENT_LABEL, SPANSERVER, UNIVERSE_LABEL
 from truespan_operator.pods import is_leaving
 
-_KINDS = ("ConfigMap", "Service", "DaemonSet", "StatefulSet", "Pod", "PersistentVolumeClaim")
+_KINDS = (
+    "ConfigMap",
+    "NetworkPolicy",
+    "Service",
+    "DaemonSet",
+    "StatefulSet",
+    "Pod",
+    "PersistentVolumeClaim",
+)
 
 
 class UniverseKey(NamedTuple):
@@ -64,7 +72,7 @@ async def observe(
     namespace, selector = universe.metadata.namespace, f"{UNIVERSE_LABEL}={universe.metadata.name}"
     found = await asyncio.gather(*(kube.find(kind, namespace, selector) for kind in _KINDS))
     objects = [live for of_kind in found for live in of_kind]
-    return Observed(universe, zones, objects, await ask_servers(http, _spanservers(objects)))
+    return Observed(universe, zones, objects, await ask_servers(_spanservers(objects)))
 
 
 def _spanservers(objects: list[Object]) -> list[Object]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from kubernetes.utils.quantity import parse_quantity
 
 from truespan.spec.policy import Policy
+from truespan.spec.security import CertificateStatus
 from truespan.spec.zone import Storage, Zone
 from truespan_operator import pods
 from truespan_operator.config import Config
@@ -20,6 +21,7 @@ from truespan_operator.manifests.claim import claim_ownership
 from truespan_operator.manifests.configmap import configmap, seed_zones_of
 from truespan_operator.manifests.daemonset import daemonset
 from truespan_operator.manifests.digest import digest_of, stamped
+from truespan_operator.manifests.network_policy import network_policy
 from truespan_operator.manifests.services import client_service, peer_service
 from truespan_operator.manifests.statefulset import statefulset, storage_of
 from truespan_operator.observe import Observed
@@ -39,6 +41,9 @@ class Plan:
     image: str
     # How many servers each zone runs, deleted zones with volumes among them.
     servers: dict[str, int] = field(default_factory=dict)
+    # The names for the servers' certificate; none while no server is to run.
+    hosts: list[str] = field(default_factory=list)
+    certificates: CertificateStatus | None = None
     manifests: list[Object] = field(default_factory=list)
     claims: list[Object] = field(default_factory=list)
     removals: list[Object] = field(default_factory=list)
@@ -64,6 +69,8 @@ def make_plan(observed: Observed, config: Config, zones_settled: bool) -> Plan:
     plan.policy = universe.spec.policy()
     if observed.zones:
         _plan_shared_objects(plan, observed, config)
+    if plan.servers:
+        _plan_security(plan, observed, config)
     for zone in observed.zones:
         _plan_zone(plan, observed, config, zone, has_volumes=zone.metadata.name in with_volumes)
     _plan_deleted_zones(plan, observed)
@@ -101,6 +108,15 @@ def _plan_shared_objects(plan: Plan, observed: Observed, config: Config) -> None
         client_service(universe),
         daemonset(universe, image=plan.image, node_selectors=node_selectors),
     ]
+
+
+def _plan_security(plan: Plan, observed: Observed, config: Config) -> None:
+    universe, security = observed.universe, observed.universe.spec.security
+    plan.hosts = [*names.client_hosts(universe, config.cluster_domain), *security.extra_hosts]
+    if security.network_policy is not None:
+        plan.manifests.append(network_policy(universe, security.network_policy))
+    elif live := observed.named("NetworkPolicy", universe.metadata.name):
+        plan.removals.append(live)
 
 
 def _plan_zone(

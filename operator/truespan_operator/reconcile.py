@@ -5,8 +5,10 @@ from datetime import UTC, datetime
 
 import aiohttp
 
+from truespan.spec.universe import SpannerUniverse
 from truespan.spec.zone import Zone
 from truespan_operator import metrics
+from truespan_operator.certificates import access_to
 from truespan_operator.config import Config
 from truespan_operator.kube import Kube
 from truespan_operator.observe import Observed, UniverseKey, observe, read_universe, read_zones
@@ -35,6 +37,12 @@ class Reconciler:
         if universe is None:
             await self._forget(key, zones)
             return None
+        with (await access_to(self._kube, universe)).in_use():
+            return await self._converge(key, universe, zones)
+
+    async def _converge(
+        self, key: UniverseKey, universe: SpannerUniverse, zones: list[Zone]
+    ) -> float:
         zones_settled = self._have_settled(key, zones)
         observed = await observe(self._kube, self._http, universe, zones)
         plan = make_plan(observed, self._config, zones_settled)

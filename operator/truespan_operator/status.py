@@ -35,6 +35,7 @@ def universe_status(observed: Observed, plan: Plan, now: str) -> UniverseStatus:
         conditions=_conditions(universe, verdicts, now),
         observed_generation=universe.metadata.generation,
         bootstrapped=before.bootstrapped or ready.holds,
+        certificates=plan.certificates,
         endpoint=names.client_endpoint(universe),
         # The default image is pinned by the first server to run it, so a wrong one is not.
         image=plan.image if observed.report or before.image else None,

@@ -2,6 +2,7 @@
 
 import logging
 
+from truespan_operator.certificates import keep_certificates
 from truespan_operator.kube import Kube, KubeError, Object
 from truespan_operator.manifests import names
 from truespan_operator.manifests.digest import is_current
@@ -38,7 +39,13 @@ async def remove_what_holds_nothing(kube: Kube, _: Observed, plan: Plan) -> None
         await kube.delete(live)
 
 
-STEPS = (apply_manifests, set_volume_ownership, remove_what_holds_nothing, hand_over_policy)
+STEPS = (
+    keep_certificates,
+    apply_manifests,
+    set_volume_ownership,
+    remove_what_holds_nothing,
+    hand_over_policy,
+)
 
 
 async def _apply(kube: Kube, plan: Plan, manifest: Object, zone: str = "") -> None:

@@ -16,6 +16,8 @@ import itertools
 import json
 import os
 import random
+import select
+import sys
 import threading
 import time
 import uuid
@@ -290,6 +292,7 @@ def main() -> None:
     parser.add_argument("--database", default="bank", help="created by the run")
     parser.add_argument("--mode", choices=(SELF_HOSTED, EMULATOR), default=SELF_HOSTED)
     parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--until-input-ends", action="store_true", help="for 10 minutes at most")
     parser.add_argument("--tellers", type=int, default=4)
     parser.add_argument("--ledger", type=Path, help="where acknowledged commits are kept")
     parser.add_argument("--verify-only", action="store_true", help="check an earlier run's ledger")
@@ -303,10 +306,12 @@ def main() -> None:
         bank.ledger = Ledger.load(options.ledger)
     else:
         bank.create()
-        with bank.running(options.tellers, options.seconds + 120):
+        with bank.running(options.tellers, options.seconds + 720):
             bank.wait_for_transfers(1)
             print("running", flush=True)
             time.sleep(options.seconds)
+            if options.until_input_ends:
+                select.select([sys.stdin], [], [], 600)
             bank.wait_for_transfers(1)  # Whatever happened meanwhile, it must still be working.
         if options.ledger:
             bank.ledger.save(options.ledger)

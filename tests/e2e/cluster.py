@@ -80,8 +80,15 @@ class Namespace:
         return json.loads(self.kubectl("get", *arguments, "--output=json"))
 
     def fetch(self, pod: str, port: int, path: str) -> str:
+        if path == "/status":  # Under TLS, the HTTP port does not give it.
+            return json.dumps(self.status(pod))
         proxy = f"/api/v1/namespaces/{self.name}/pods/{pod}:{port}/proxy"
         return self.kubectl("get", f"--raw={proxy}{path}")
+
+    def status(self, server: str) -> Object:
+        """That server's view of its universe."""
+        command = ("truespan", "status", "--endpoint=localhost:15000", "--json")
+        return json.loads(self.kubectl("exec", server, "--container=spanserver", "--", *command))
 
     def uids(self, kinds: str, selector: str = "truespan.dev/universe") -> dict[str, str]:
         items = self.get(kinds, f"--selector={selector}")["items"]

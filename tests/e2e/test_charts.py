@@ -40,7 +40,7 @@ def test_a_zones_own_values_override_the_defaults(tmp_path: Path) -> None:
 
 
 @pytest.mark.parametrize(
-    "action", ["get secrets", "create pods --subresource=exec", "delete spanneruniverses"]
+    "action", ["list secrets", "create pods --subresource=exec", "delete spanneruniverses"]
 )
 def test_the_operator_has_no_right_that_it_does_not_need(operator: Namespace, action: str) -> None:
     account = f"--as=system:serviceaccount:{operator.name}:{OPERATOR}"

@@ -1,7 +1,6 @@
 """The example universe, through one failure after another. Each test leaves it whole."""
 
 import contextlib
-import json
 import re
 import time
 from collections.abc import Iterator
@@ -30,7 +29,7 @@ def demo(shared_namespace: Namespace, teller: Teller) -> Namespace:
 
 
 def database_status(demo: Namespace) -> dict:
-    return json.loads(demo.fetch("demo-a-0", 15080, "/status"))
+    return demo.status("demo-a-0")
 
 
 @contextlib.contextmanager

@@ -108,6 +108,13 @@ def test_the_client_port_needs_a_certificate_of_its_own_authority(secured, folde
         assert code_of(channel, STATUS) is grpc.StatusCode.OK
 
 
+def test_a_certificate_may_come_from_an_intermediate_authority(secured, folders) -> None:
+    root = Credentials.read(folders / "ca")
+    caller = Access(issued(new_authority(now(), predecessor=root), Role.READER, root))
+    with caller.channel(secured.endpoints[0]) as channel:
+        assert code_of(channel, STATUS) is grpc.StatusCode.OK
+
+
 def test_a_certificate_with_no_role_can_do_nothing(secured, folders) -> None:
     with Access.read(folders / "ca").channel(secured.endpoints[0]) as channel:
         assert {code_of(channel, path) for path in ROLES} <= {DENIED, grpc.StatusCode.UNIMPLEMENTED}

@@ -78,6 +78,61 @@ spec:
                 type: string
                 description: 'The Truespan image to run. By default, the operator''s own at the time when
                   the universe first starts: upgrading the operator does not change it.'
+              security:
+                properties:
+                  plainText:
+                    default: false
+                    description: 'Go without TLS: nothing is encrypted, and whoever reaches a port can
+                      do anything. It cannot be changed.'
+                    type: boolean
+                    x-kubernetes-validations:
+                    - message: a universe cannot turn TLS on or off
+                      rule: self == oldSelf
+                  secretName:
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
+                    description: A Secret with ca.crt, tls.crt and tls.key for the servers, as cert-manager
+                      writes it. By default the operator is the certificate authority.
+                  caGeneration:
+                    default: 1
+                    description: Raise it to replace the operator's certificate authority.
+                    minimum: 1
+                    type: integer
+                  caOverlapSeconds:
+                    default: 2592000
+                    description: How long a replaced authority stays trusted, for applications to load
+                      new certificates.
+                    maximum: 31536000
+                    minimum: 0
+                    type: integer
+                  extraHosts:
+                    description: More DNS names and IPv4 addresses for the certificate that the operator
+                      issues to the servers, such as a load balancer's.
+                    items:
+                      maxLength: 253
+                      pattern: ^(\*\.)?[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                      type: string
+                    maxItems: 64
+                    type: array
+                  networkPolicy:
+                    properties:
+                      clientNamespaces:
+                        description: The namespaces, besides the universe's own, whose pods may reach
+                          the client port.
+                        items:
+                          maxLength: 63
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                          type: string
+                        maxItems: 256
+                        type: array
+                    type: object
+                    description: If set, even to {}, a NetworkPolicy closes the peer and time ports to
+                      other pods, and the client port to other namespaces.
+                type: object
+                default: {}
+                description: Who may reach it. By default every port that gives data or control needs
+                  a certificate.
               imagePullPolicy:
                 default: IfNotPresent
                 description: When nodes pull the image.
@@ -283,6 +338,24 @@ spec:
               bootstrapped:
                 type: boolean
                 description: Whether the universe has ever been ready.
+              certificates:
+                properties:
+                  issuer:
+                    description: The authority that signed the servers' certificate.
+                    type: string
+                  expires:
+                    description: When the servers' certificate expires.
+                    format: date-time
+                    type: string
+                  overlapEnds:
+                    format: date-time
+                    type: string
+                    description: When a replaced authority stops being trusted.
+                required:
+                - issuer
+                - expires
+                type: object
+                description: The certificates in use, unless it runs in plain text.
               endpoint:
                 type: string
                 description: Where clients in the cluster connect, as host:port.

@@ -23,6 +23,17 @@ rules:
   - apiGroups: [""]
     resources: [configmaps, services]
     verbs: [get, list, create, patch]
+  # It asks for each Secret by name, and can list none.
+  - apiGroups: [""]
+    resources: [secrets]
+    verbs: [get, create, patch]
+  # An annotation makes the kubelet refresh a pod's certificates at once.
+  - apiGroups: [""]
+    resources: [pods]
+    verbs: [patch]
+  - apiGroups: [networking.k8s.io]
+    resources: [networkpolicies]
+    verbs: [get, list, create, patch, delete]
   - apiGroups: [apps]
     resources: [daemonsets]
     verbs: [get, list, create, patch]

@@ -8,6 +8,7 @@ from pydantic import Field
 from truespan.spec.common import Conditions, Metadata, Model
 from truespan.spec.placement import AssignmentSpec, BalancingSpec, Placements, build_policy
 from truespan.spec.policy import Policy
+from truespan.spec.security import CertificateStatus, SecuritySpec
 from truespan.spec.settings import DEFAULT_DRIFT_PPM, MAX_DRIFT_PPM, TimeSettings
 
 
@@ -24,6 +25,8 @@ class UniverseSpec(Model):
     image: Annotated[str, Field(pattern=r"^\S+$", max_length=512)] | None = None
     """The Truespan image to run. By default, the operator's own at the time when the universe
     first starts: upgrading the operator does not change it."""
+    security: SecuritySpec = SecuritySpec()
+    """Who may reach it. By default every port that gives data or control needs a certificate."""
     image_pull_policy: Literal["Always", "IfNotPresent", "Never"] = "IfNotPresent"
     """When nodes pull the image."""
     time: TimeSpec = TimeSpec()
@@ -65,6 +68,8 @@ class UniverseStatus(Model):
     """The generation of the spec that the operator last acted on."""
     bootstrapped: bool | None = None
     """Whether the universe has ever been ready."""
+    certificates: CertificateStatus | None = None
+    """The certificates in use, unless it runs in plain text."""
     endpoint: str | None = None
     """Where clients in the cluster connect, as host:port."""
     image: str | None = None

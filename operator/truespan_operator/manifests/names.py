@@ -44,8 +44,20 @@ def server_host(universe: SpannerUniverse, server: str, cluster_domain: str) -> 
     return f"{server}.{peers_name(universe)}.{universe.metadata.namespace}.svc.{cluster_domain}."
 
 
+def client_host(universe: SpannerUniverse) -> str:
+    return f"{universe.metadata.name}.{universe.metadata.namespace}.svc"
+
+
+def client_hosts(universe: SpannerUniverse, cluster_domain: str) -> list[str]:
+    """Every name by which a pod may call the Service, or one server."""
+    name, namespace = universe.metadata.name, universe.metadata.namespace
+    scopes = [namespace, f"{namespace}.svc", f"{namespace}.svc.{cluster_domain}"]
+    hosts = (name, f"*.{peers_name(universe)}")
+    return [name, *(f"{host}.{scope}" for host in hosts for scope in scopes)]
+
+
 def client_endpoint(universe: SpannerUniverse) -> str:
-    return f"{universe.metadata.name}.{universe.metadata.namespace}.svc:{CLIENT_PORT}"
+    return f"{client_host(universe)}:{CLIENT_PORT}"
 
 
 def selector(universe: SpannerUniverse, component: str, zone: str = "") -> dict[str, str]:

@@ -4,6 +4,7 @@ from truespan.spec.universe import SpannerUniverse
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names
 from truespan_operator.manifests.digest import stamped
+from truespan_operator.manifests.tls import secured
 
 # The Dockerfile's user.
 USER_ID = 10001
@@ -80,6 +81,7 @@ def pod_spec(universe: SpannerUniverse, main: Object) -> Object:
 
 def template(universe: SpannerUniverse, labels: dict[str, str], spec: Object) -> Object:
     """Its digest covers what a pod has to restart for. Time settings are read only at the start."""
+    spec = secured(universe, spec)
     at_start = {"spec": spec, "time": universe.spec.time.model_dump()}
     return stamped({"metadata": {"labels": labels}, "spec": spec}, of=at_start)
 
