@@ -143,6 +143,56 @@ spec:
                 type: string
               time:
                 properties:
+                  source:
+                    default: Primary
+                    description: 'Primary: the servers elect one of their own clocks. Masters: each host
+                      polls NTP servers. It cannot be changed.'
+                    enum:
+                    - Primary
+                    - Masters
+                    type: string
+                    x-kubernetes-validations:
+                    - message: a running universe cannot change its source of time
+                      rule: self == oldSelf
+                  preferredZone:
+                    maxLength: 52
+                    pattern: ^[a-z]([-a-z0-9]*[a-z0-9])?$
+                    type: string
+                    description: The Zone that the operator keeps the primary time server in, while it
+                      can.
+                  masters:
+                    items:
+                      maxLength: 260
+                      pattern: ^([A-Za-z0-9][-A-Za-z0-9.]*|\[[0-9A-Fa-f:.]+\])(:([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5]))?$
+                      type: string
+                    maxItems: 15
+                    minItems: 1
+                    type: array
+                    x-kubernetes-list-type: set
+                    description: NTP servers backed by GPS or atomic clocks, as HOST or HOST:PORT. A majority
+                      must agree, so three survive one liar and five survive two.
+                  pollSeconds:
+                    default: 30
+                    description: How often the masters are polled. Between polls, uncertainty grows at
+                      driftPPM.
+                    maximum: 300
+                    minimum: 1
+                    type: integer
+                  timeslave:
+                    default: DaemonSet
+                    description: DaemonSet runs one for each node, and needs a hostPath volume. Sidecar
+                      runs one in each server's pod, and passes the restricted Pod Security level.
+                    enum:
+                    - DaemonSet
+                    - Sidecar
+                    type: string
+                  addedEpsilonMs:
+                    default: 0
+                    description: Uncertainty to add to every reading, to rehearse poor clocks. Commits
+                      take twice this.
+                    maximum: 200
+                    minimum: 0
+                    type: integer
                   driftPPM:
                     default: 200
                     description: The most that any host's clock may run fast or slow, in parts per million.
@@ -152,6 +202,11 @@ spec:
                     minimum: 1
                     type: integer
                 type: object
+                x-kubernetes-validations:
+                - message: masters must be given if the source is Masters, and only then
+                  rule: (has(self.source) && self.source == 'Masters') == has(self.masters)
+                - message: preferredZone needs the source Primary
+                  rule: '!(has(self.source) && self.source == ''Masters'') || !has(self.preferredZone)'
                 default: {}
                 description: How TrueTime bounds the error of clocks.
               volumeReclaimPolicy:
@@ -395,6 +450,12 @@ spec:
               timePrimary:
                 type: string
                 description: The spanserver that is the primary time server.
+              timeSuccessor:
+                type: string
+                description: The spanserver that takes over first if the primary time server is lost.
+              timeEpoch:
+                type: integer
+                description: The epoch of the primary time server. It rises with each new one.
             type: object
             description: What the operator last saw.
         required:

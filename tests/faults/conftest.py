@@ -1,3 +1,4 @@
+import re
 import uuid
 from collections.abc import Iterator
 
@@ -19,7 +20,7 @@ def victim(_survivor: LocalUniverse) -> Iterator[LocalUniverse]:
     yield _survivor
     try:
         _survivor.wait_until_whole()
-        assert "exited with status" not in _survivor.output(), "a process crashed by itself"
+        assert not re.search("exited with status [1-9]", _survivor.output()), "a process crashed"
     finally:
         print(_survivor.logs())
 

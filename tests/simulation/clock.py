@@ -16,6 +16,21 @@ class SimulatedClock:
         self._since_ns = self._loop.now_ns
         self._raw_then_ns = self._random.randrange(10**9, 10**13)
 
+    def jump(self, by_ns):
+        """As after a migration, or a pause that the hypervisor hides."""
+        self._raw_then_ns += by_ns
+
+    def suspend(self):
+        """Stops the raw clock, until the function that this returns is called."""
+        drift_ppm = self._drift_ppm
+        self.set_drift(-1_000_000)
+
+        def wake():
+            self.set_drift(drift_ppm)
+            self.boot_id = self._random.randbytes(16)
+
+        return wake
+
     def set_drift(self, drift_ppm):
         self._raw_then_ns, self._since_ns = self.raw_ns(), self._loop.now_ns
         self._drift_ppm = drift_ppm
@@ -23,6 +38,9 @@ class SimulatedClock:
     def raw_ns(self):
         elapsed_ns = self._loop.now_ns - self._since_ns
         return self._raw_then_ns + elapsed_ns + elapsed_ns * self._drift_ppm // 1_000_000
+
+    def uptime_ns(self):
+        return self._loop.now_ns
 
     def wall_ns(self):
         return START_OF_TIME_NS + self._loop.now_ns + self.wall_error_ns

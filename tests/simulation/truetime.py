@@ -1,6 +1,7 @@
 """TrueTime's share of the simulated world, and the checker of its invariant."""
 
 import asyncio
+import contextlib
 
 from truespan.runtime.mapping import MAPPING_BYTES
 from truespan.truetime.interval import TrueTime
@@ -59,13 +60,23 @@ class TimeChecker:
     def __init__(self, loop):
         self._loop = loop
         self._highest = None
+        self._is_looking = True
         self.readings = 0
 
     def watch(self, truetime, host):
         """A `TrueTime` to use in place of this one. All its readings are checked."""
         return _Watched(self, truetime, host)
 
+    @contextlib.contextmanager
+    def looking_away(self):
+        """For the moments in which a test has broken a clock and nobody can know yet."""
+        self._is_looking = False
+        yield
+        self._is_looking = True
+
     def observe(self, interval, host):
+        if not self._is_looking:
+            return
         self.readings += 1
         if self._highest is None or interval.earliest > self._highest[0]:
             self._highest = (interval.earliest, host, self._loop.time())

@@ -12,10 +12,12 @@ def torment(seed, faults=25):
     drift_ppm = [200, 10_000][seed % 2]  # A loose bound magnifies any mistake about drift.
     with World(seed, "abcde", founders, drift_ppm) as world:
         EpochChecker(world.loop, world.network)
-        nemesis = Nemesis(world)
+        nemesis, has_accused = Nemesis(world), False
         for _ in range(faults):
             world.random.choice(nemesis.faults)()
             world.run(world.random.choice([0.001, 0.05, 0.3, 1, 2, 2, 6]) * world.random.random())
+            has_accused |= any(host.violations("rate") for host in world)
+        assert not has_accused, "the SLA tester accused a sound clock"
         nemesis.mend()
         world.run(6)  # Stragglers arrive, and samples from before the mending expire.
         world.settle(within_s=10)
@@ -42,6 +44,9 @@ class Nemesis:
             self.reboot,
             self.restart_everything,
             self.pause,
+            self.suspend,
+            self.nominate,
+            self.nominate,
             self.isolate,
             self.isolate,
             self.erode_primary,
@@ -91,7 +96,15 @@ class Nemesis:
         host = self._victim()
         process = self._random.choice([host.server_process] * 2 + [host.timeslave_process])
         process.pause()
-        self._world.loop.call_later(self._random.uniform(0, 8), process.resume)
+        resume_s = self._random.uniform(0, 8)
+        self._world.loop.call_later(resume_s, lambda: host.is_suspended or process.resume())
+
+    def suspend(self):
+        self._victim().suspend(self._random.uniform(0.1, 8))
+
+    def nominate(self):
+        successor = self._random.choice([None, *self._world])
+        self._victim().nominate(successor, at_once=self._random.random() < 0.7)
 
     def isolate(self):
         """With a client or two, which then depend on whatever is left on their side."""

@@ -3,7 +3,9 @@
 import pytest
 from msgspec.structs import replace
 
+from tests.simulation.clock import SimulatedClock
 from tests.simulation.truetime import EpochChecker, TimeInvariantBroken
+from tests.truetime.nemesis import torment
 from tests.truetime.world import World
 from truespan.truetime import primary, reader, timing
 from truespan.truetime.interval import Interval
@@ -85,8 +87,18 @@ def voters_change_across_a_partition(world):
     world.run(15)
 
 
+def a_machine_is_suspended(world):
+    world["d"].suspend(1)
+
+
+def suspension_goes_unnoticed(patch):
+    patch.setattr(SimulatedClock, "boot_id", property(lambda _: bytes(16), lambda *_: None), False)
+
+
 def no_epoch_lease(patch):
-    patch.setattr(Primary, "read", lambda self, raw_ns: self.timeline.read(raw_ns))
+    patch.setattr(
+        Primary, "read", lambda self, raw_ns: self.timeline and self.timeline.read(raw_ns)
+    )
     patch.setattr(Primary, "is_abandoned", lambda *_: False)
 
 
@@ -130,6 +142,7 @@ def voters_change_in_one_leap(patch):
 
 
 CASES = [
+    (suspension_goes_unnoticed, a_machine_is_suspended),
     (no_epoch_lease, primary_is_cut_off),
     (voters_forget_their_lease, primary_loses_one_voter_and_then_the_other),
     (no_widening, reader_is_cut_off),
@@ -154,3 +167,11 @@ def test_the_checker_catches(plant, scenario, monkeypatch):
     plant(monkeypatch)
     with pytest.raises(TimeInvariantBroken):
         play(scenario)
+
+
+@pytest.mark.parametrize("plant", [no_epoch_lease, no_widening])
+def test_random_faults_catch_it_too(plant, monkeypatch):
+    plant(monkeypatch)
+    with pytest.raises(TimeInvariantBroken):
+        for seed in range(15):
+            torment(seed)

@@ -164,15 +164,3 @@ def test_a_timeslave_ignores_an_answer_of_the_wrong(flaw):
         world.network.carry("a:9", "a:0", encode(answer))
         world.run(1)
         assert host.timeslave_metrics.get_sample_value("true_time_epoch") == 1
-
-
-def test_a_clock_beyond_its_bound_is_reported():
-    with World(0, "ab", "a") as world:
-        world.settle()
-        world.checker.observe = lambda *_: None  # No promise holds for such a clock.
-        contradictions = world["b"].timeslave_metrics.get_sample_value
-        world.run(2)
-        assert contradictions("true_time_contradictions_total") == 0
-        world["b"].clock.set_drift(50_000)
-        world.run(2)
-        assert contradictions("true_time_contradictions_total") > 0

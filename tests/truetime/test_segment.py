@@ -29,6 +29,8 @@ class StillClock:
     def raw_ns(self):
         return self.now_ns
 
+    uptime_ns = raw_ns
+
 
 @pytest.fixture
 def path(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """A simulated universe of nothing but time: on each host a server, a timeslave, a reader."""
 
 import asyncio
+import contextlib
 from random import Random
 
 from prometheus_client import CollectorRegistry
@@ -38,6 +39,7 @@ class Host:
         self.clock = SimulatedClock(world.loop, world.random, drift_ppm)
         self.segment = _AnnouncedSegment(lambda: world.on_publication(self))
         self.server_process = self.timeslave_process = None
+        self.is_suspended = False
         self.outages = 0
         self.disks = 0
         self.port = 1
@@ -97,7 +99,32 @@ class Host:
         truetime = SegmentTime(self.clock, self.segment, lambda: UNIVERSE_ID)
         self.truetime = self.world.checker.watch(truetime, self.name)
 
+    def suspend(self, seconds):
+        processes = (self.server_process, self.timeslave_process)
+        wake, self.is_suspended = self.clock.suspend(), True
+        for process in processes:
+            process.pause()
+        self.world.run(seconds)
+        wake()
+        self.is_suspended = False
+        self.read()  # Before any of its processes could have noticed.
+        for process in processes:
+            process.resume()
+
+    def on_server(self, work, *arguments):
+        self.world.loop.call_soon(work, *arguments, context=self.server_process.context)
+
+    def nominate(self, successor, at_once):
+        successor_id = successor and successor.id
+        self.on_server(self.server.nominate, successor_id, at_once, self.server.status().epoch)
+
+    def violations(self, kind):
+        labels = {"kind": kind}
+        return self.timeslave_metrics.get_sample_value("sla_tester_violation_count_total", labels)
+
     def read(self):
+        if self.is_suspended:
+            return None
         try:
             return self.truetime.now()
         except TimeUnavailable:
@@ -184,7 +211,8 @@ class World:
     def on_publication(self, publisher):
         # Bounds only spread as they age, so two samples come closest when the later one appears.
         fresh = SegmentTime(publisher.clock, publisher.segment, lambda: UNIVERSE_ID)
-        self.checker.observe(fresh.now(), publisher.name)
+        with contextlib.suppress(TimeUnavailable):  # The SLA tester may have withdrawn it.
+            self.checker.observe(fresh.now(), publisher.name)
         for host in self.others(publisher):
             host.read()
 

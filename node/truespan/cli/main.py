@@ -13,6 +13,8 @@ from truespan.errors import TruespanError
 
 LOOPBACK = "127.0.0.1"
 LOCAL_PORT = 9010
+LOCAL_ENDPOINT = f"{LOOPBACK}:{LOCAL_PORT}"
+_ANY_SERVER = "The client port of any server."
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.add_typer(certificates)
@@ -31,6 +33,8 @@ TimeSegment = Annotated[
 ]
 Bind = Annotated[str, typer.Option(metavar="HOST", help="The address to listen on.")]
 HttpPort = Annotated[int, _port("For metrics and probes.")]
+Endpoint = Annotated[str, typer.Option(metavar="HOST:PORT", help=_ANY_SERVER)]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 
 
 @app.callback(invoke_without_command=True)
@@ -78,16 +82,41 @@ def up(
 
 
 @app.command()
-def status(
-    endpoint: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="The client port of any server.")
-    ] = f"{LOOPBACK}:{LOCAL_PORT}",
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
-) -> None:
+def status(endpoint: Endpoint = LOCAL_ENDPOINT, as_json: AsJson = False) -> None:
     """Show a universe's servers, time and Paxos groups."""
     from truespan.cli.status import print_status
 
     print_status(endpoint, as_json)
+
+
+time_commands = typer.Typer(rich_markup_mode=None)
+app.add_typer(time_commands, name="time")
+
+
+@time_commands.callback(invoke_without_command=True)
+def time(
+    context: typer.Context, endpoint: Endpoint = LOCAL_ENDPOINT, as_json: AsJson = False
+) -> None:
+    """Show one server's TrueTime: its interval, epsilon, source and primary."""
+    context.obj = endpoint
+    if context.invoked_subcommand is None:
+        from truespan.cli.truetime import print_time
+
+        print_time(endpoint, as_json)
+
+
+@time_commands.command()
+def switchover(
+    context: typer.Context,
+    server: Annotated[
+        str | None, typer.Argument(metavar="[SERVER]", help="By default, the named successor.")
+    ] = None,
+    endpoint: Annotated[str | None, typer.Option(metavar="HOST:PORT", help=_ANY_SERVER)] = None,
+) -> None:
+    """Move the primary time server, with no pause in time."""
+    from truespan.cli.truetime import switch_over
+
+    switch_over(endpoint or context.obj, server)
 
 
 @app.command()

@@ -19,6 +19,19 @@ class WritableMapping(ReadableMapping, Protocol):
     def write(self, offset: int, data: bytes) -> None: ...
 
 
+class MemoryMapping:
+    """For one process alone."""
+
+    def __init__(self) -> None:
+        self._memory = bytearray(MAPPING_BYTES)
+
+    def read(self) -> bytes:
+        return bytes(self._memory)
+
+    def write(self, offset: int, data: bytes) -> None:
+        self._memory[offset : offset + len(data)] = data
+
+
 class MappedFileReader:
     """Needs only read access. The file may appear, vanish or be replaced at any time."""
 

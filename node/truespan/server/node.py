@@ -129,7 +129,15 @@ class Node:
             leads = bool(tenure and tenure.successor is None and tenure.leader.holds_lease(now))
             replicas.append(ReplicaReport(group, leads, log.applied.index, log.membership))
         time = self._time_server.status()
-        return Report(time.primary, time.epoch, replicas, self.driver.progress(), time.voters)
+        return Report(
+            time.primary,
+            time.epoch,
+            replicas,
+            self.driver.progress(),
+            time.voters,
+            time.successor,
+            time.electorate,
+        )
 
     async def _configure_time(self) -> None:
         while True:

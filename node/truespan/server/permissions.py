@@ -30,16 +30,12 @@ _GRANTS = {
         Role.ADMIN: "GetOperation ListOperations DeleteOperation CancelOperation",
     },
     "truespan.v1.Universe": {
-        Role.READER: "Status Locate",
-        Role.ADMIN: "SetPolicy Drain Move Split",
+        Role.READER: "Status Locate Time",
+        Role.ADMIN: "SetPolicy Drain Move Split SwitchTimePrimary NameTimeSuccessor",
     },
     "truespan.v1.Databases": {
         Role.READER: "Describe",
         Role.ADMIN: "BeginRestore FinishRestore Migrate Drop",
-    },
-    "truespan.v1.Time": {
-        Role.READER: "Now",
-        Role.ADMIN: "Switchover NameSuccessor",
     },
 }
 

@@ -16,19 +16,20 @@ from truespan.paxos.membership import ReplicaType
 from truespan.placement.identity import load_identity
 from truespan.placement.peers import Card
 from truespan.runtime.clock import SystemClock
+from truespan.runtime.clock_source import report_clock_source
 from truespan.runtime.environment import Runtime
-from truespan.runtime.mapping import MappedFileReader
 from truespan.runtime.rocks import RocksDisk
 from truespan.runtime.rpc import ServerId
 from truespan.runtime.tcp import TcpNetwork
 from truespan.schema.directories import Directories
 from truespan.server.addresses import Addresses, binding, join_address, reserve_port
 from truespan.server.guard import Guard
+from truespan.server.host_time import HostTime
 from truespan.server.monitoring import Monitoring
 from truespan.server.node import Node
 from truespan.server.process import Process
 from truespan.server.status_service import add_status_service
-from truespan.truetime.reader import SegmentTime, register_metrics
+from truespan.server.time_calls import TimeCalls
 from truespan.truetime.thread import TimeServerThread
 
 log = logging.getLogger(__name__)
@@ -58,24 +59,25 @@ class Spanserver:
                 await network.listen(at.bind_host, at.peer_port)
             time_server = stack.enter_context(self._time_server(me, process))
 
-            segment = MappedFileReader(self.time_segment)
-            truetime = SegmentTime(runtime.clock, segment, lambda: node.universe_id)
-            register_metrics(truetime, process.metrics)
+            time = HostTime(process, self.time_segment, time_server, lambda: node.universe_id)
+            stack.callback(time.stop)
             node: Node = Node(
                 runtime,
                 self._card(me),
                 lambda: [seed.peer for seed in process.settings.current.seeds],
-                truetime,
-                time_server,
+                time.truetime,
+                time.service,
                 Directories(),
             )
             api = Api(node.gateway, node.rpc, process.metrics)
-            clients = self._client_server(api, node, process)
+            clients = self._client_server(api, node, time.start(node), process)
             monitoring = Monitoring(process.metrics, node.not_ready, node.status, tls=process.tls)
             stack.enter_context(monitoring.listening(at.bind_host, at.http_port))
 
+            report_clock_source(process.metrics)
             node.start()
             stack.push_async_callback(node.stop)
+            stack.push_async_callback(time.hand_over)
             api.start()
             stack.callback(api.stop)
             await clients.start()
@@ -125,7 +127,9 @@ class Spanserver:
         finally:
             server.stop()
 
-    def _client_server(self, api: Api, node: Node, process: Process) -> grpc.aio.Server:
+    def _client_server(
+        self, api: Api, node: Node, time: TimeCalls, process: Process
+    ) -> grpc.aio.Server:
         host, port = self.addresses.bind_host, self.addresses.client_port
         # Tried first, because gRPC would log its failure at length and raise without the cause.
         with binding(host, port, "--port"), reserve_port(host, port):
@@ -136,6 +140,6 @@ class Spanserver:
                 guard = Guard(process.tls, api.is_unsupported, process.metrics)
                 server = grpc.aio.server(options=SERVER_OPTIONS, interceptors=[guard])
                 server.add_secure_port(join_address(host, port), guard.server_credentials())
-        add_status_service(server, node)
+        add_status_service(server, node, time)
         api.add_to(server)
         return server

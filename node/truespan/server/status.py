@@ -32,6 +32,8 @@ class Report(msgspec.Struct, frozen=True):
     replicas: list[ReplicaReport]
     placement: Progress | None
     time_voters: tuple[ServerId, ...]
+    time_successor: ServerId | None = None
+    time_electorate: tuple[ServerId, ...] = ()
 
 
 REPORT = Method("server.report", type(None), Report)
@@ -79,6 +81,8 @@ async def gather_status(
         "time": {
             "primary": newest.time_primary and name_of(newest.time_primary),
             "epoch": newest.time_epoch,
+            "successor": newest.time_successor and name_of(newest.time_successor),
+            "voters": sorted(map(name_of, newest.time_electorate)),
         },
         "groups": groups,
         "roster_version": roster.version if roster else 0,

@@ -11,13 +11,14 @@ from truespan.api.status import status_of
 from truespan.errors import InvalidArgument, TruespanError
 from truespan.server.node import Node
 from truespan.server.placement_calls import PlacementCalls, Reply
-from truespan.server.universe_protocol import SERVICE, Drain, Move, Row
+from truespan.server.time_calls import TimeCalls
+from truespan.server.universe_protocol import SERVICE, Drain, Move, Nomination, Row
 from truespan.spec.policy import Policy
 
 Request = TypeVar("Request")
 
 
-def add_status_service(server: grpc.aio.Server, node: Node) -> None:
+def add_status_service(server: grpc.aio.Server, node: Node, time: TimeCalls) -> None:
     calls = PlacementCalls(node)
     methods = {
         "Status": _handler(type(None), lambda _: node.status()),
@@ -26,6 +27,9 @@ def add_status_service(server: grpc.aio.Server, node: Node) -> None:
         "Locate": _handler(Row, calls.locate),
         "Move": _handler(Move, calls.move),
         "Split": _handler(Row, calls.split),
+        "Time": _handler(type(None), time.now),
+        "SwitchTimePrimary": _handler(Nomination, time.switch_over),
+        "NameTimeSuccessor": _handler(Nomination, time.name_successor),
     }
     server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE, methods)])
 

@@ -5,15 +5,13 @@ import logging
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from pathlib import Path
-from random import Random
 
-from truespan.runtime.clock import SystemClock
+from truespan.runtime.clock_source import report_clock_source
 from truespan.runtime.mapping import MappedFileWriter
-from truespan.runtime.tcp import TcpNetwork
 from truespan.server.addresses import join_address
 from truespan.server.monitoring import Monitoring
 from truespan.server.process import Process
-from truespan.truetime.timeslave import Timeslave
+from truespan.server.time_source import TimeSource
 
 log = logging.getLogger(__name__)
 
@@ -28,21 +26,11 @@ class TimeslaveDaemon:
     async def serve(self, process: Process) -> AsyncIterator[None]:
         with contextlib.ExitStack() as stack:
             segment = stack.enter_context(contextlib.closing(MappedFileWriter(self.time_segment)))
-            timeslave = Timeslave(
-                SystemClock(),
-                stack.enter_context(contextlib.closing(TcpNetwork(process.tls))),
-                segment,
-                lambda: [seed.time for seed in process.settings.current.seeds],
-                Random(),
-                process.metrics,
-                process.settings.current.time.drift_ppm,
-            )
-            monitoring = Monitoring(
-                process.metrics,
-                lambda: None if timeslave.ready else "no primary time server has answered lately",
-                tls=process.tls,
-            )
+            source = stack.enter_context(contextlib.closing(TimeSource(process)))
+            timeslave = source.timeslave(segment, process.metrics)
+            monitoring = Monitoring(process.metrics, timeslave.not_ready, tls=process.tls)
             stack.enter_context(monitoring.listening(self.bind_host, self.http_port))
+            report_clock_source(process.metrics)
             timeslave.start()
             stack.callback(timeslave.stop)
             log.info(

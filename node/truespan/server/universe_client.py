@@ -11,7 +11,7 @@ from truespan import errors
 from truespan.errors import InvalidArgument, TruespanError, Unavailable
 from truespan.runtime.tcp import split_address
 from truespan.security.channel import Access
-from truespan.server.universe_protocol import SERVICE, Drain, Move, Row
+from truespan.server.universe_protocol import SERVICE, Drain, Move, Nomination, Row
 from truespan.spec.policy import Policy
 
 _REFUSALS = {
@@ -54,6 +54,15 @@ class UniverseClient:
 
     def split(self, row: Row) -> None:
         self._call("Split", row)
+
+    def time(self) -> dict[str, Any]:
+        return self._call("Time", None)
+
+    def switch_time_primary(self, server: str | None) -> dict[str, Any]:
+        return self._call("SwitchTimePrimary", Nomination(server))
+
+    def name_time_successor(self, server: str) -> dict[str, Any]:
+        return self._call("NameTimeSuccessor", Nomination(server))
 
     def _open_channel(self) -> grpc.Channel:
         return Access.chosen(split_address(self.endpoint)[0]).channel(self.endpoint)

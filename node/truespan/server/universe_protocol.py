@@ -33,3 +33,9 @@ class Move(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     key: tuple[str, ...] = ()
     start: tuple[str, ...] = ()
     end: tuple[str, ...] = ()
+
+
+class Nomination(msgspec.Struct, frozen=True):
+    """Of the next primary time server."""
+
+    server: str | None = None

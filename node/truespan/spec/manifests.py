@@ -11,7 +11,7 @@ from pydantic_core import ErrorDetails
 
 from truespan.errors import InvalidArgument
 from truespan.spec.common import API_VERSION, GROUP, NAME_PATTERN, NAME_RULE
-from truespan.spec.universe import SpannerUniverse
+from truespan.spec.universe import MASTER_PATTERN, SpannerUniverse
 from truespan.spec.zone import QUANTITY_PATTERN, SIZE_PATTERN, Zone
 
 _KINDS: dict[str, type[SpannerUniverse | Zone]] = {"SpannerUniverse": SpannerUniverse, "Zone": Zone}
@@ -25,6 +25,7 @@ _MARKS = {
 _PATTERN_MEANINGS = {
     NAME_PATTERN: NAME_RULE,
     QUANTITY_PATTERN: "a quantity, such as 500m or 2Gi",
+    MASTER_PATTERN: "HOST or HOST:PORT",
     SIZE_PATTERN: "a size with its unit, such as 10Gi",
 }
 
@@ -126,6 +127,8 @@ def _describe(fault: ErrorDetails) -> str:
     match fault["type"]:
         case "missing":
             return f"{field} is required"
+        case "value_error":
+            return f"{field}: {fault['ctx']['error']}"
         case "extra_forbidden":
             return f"{field} is not a known field"
         case "model_type" | "dict_type":

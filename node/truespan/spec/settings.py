@@ -5,7 +5,7 @@ when an older process would misread the file.
 """
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 
@@ -14,6 +14,11 @@ from truespan.errors import InvalidArgument, check_format
 VERSION = 1
 DEFAULT_DRIFT_PPM = 200
 MAX_DRIFT_PPM = 10_000
+DEFAULT_POLL_S = 30
+MAX_POLL_S = 300
+# A Paxos lease is 2 s long, and an interval must fit well inside it.
+MAX_ADDED_EPSILON_MS = 200
+MASTERS_RULE = "masters must be given if the source is Masters, and only then"
 
 Address = Annotated[str, msgspec.Meta(pattern=r"^\S+:[0-9]{1,5}$")]
 
@@ -27,6 +32,19 @@ class Seed(msgspec.Struct, frozen=True):
 
 class TimeSettings(msgspec.Struct, frozen=True):
     drift_ppm: Annotated[int, msgspec.Meta(ge=1, le=MAX_DRIFT_PPM)] = DEFAULT_DRIFT_PPM
+    source: Literal["Primary", "Masters"] = "Primary"
+    masters: tuple[Address, ...] = ()
+    poll_s: Annotated[int, msgspec.Meta(ge=1, le=MAX_POLL_S)] = DEFAULT_POLL_S
+    added_epsilon_ms: Annotated[int, msgspec.Meta(ge=0, le=MAX_ADDED_EPSILON_MS)] = 0
+
+    def __post_init__(self) -> None:
+        if (self.source == "Masters") != bool(self.masters):
+            raise ValueError(MASTERS_RULE)
+        for master in self.masters:
+            if self.masters.count(master) > 1:
+                raise ValueError(f"masters names {master} twice")
+            if not 0 < int(master.rpartition(":")[2]) < 65536:
+                raise ValueError(f"the master {master} has an impossible port")
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True):

@@ -1,24 +1,89 @@
 """The SpannerUniverse resource."""
 
 from collections.abc import Iterable
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import ConfigDict, Field, model_validator
 
-from truespan.spec.common import Conditions, Metadata, Model
+from truespan.spec.common import Conditions, Metadata, Model, Name, immutable
 from truespan.spec.placement import AssignmentSpec, BalancingSpec, Placements, build_policy
 from truespan.spec.policy import Policy
 from truespan.spec.security import CertificateStatus, SecuritySpec
-from truespan.spec.settings import DEFAULT_DRIFT_PPM, MAX_DRIFT_PPM, TimeSettings
+from truespan.spec.settings import (
+    DEFAULT_DRIFT_PPM,
+    DEFAULT_POLL_S,
+    MASTERS_RULE,
+    MAX_ADDED_EPSILON_MS,
+    MAX_DRIFT_PPM,
+    MAX_POLL_S,
+    TimeSettings,
+)
+
+_NTP_PORT = 123
+_PORT = "([1-9][0-9]{0,3}|[1-5][0-9]{4}|6[0-4][0-9]{3}|65[0-4][0-9]{2}|655[0-2][0-9]|6553[0-5])"
+MASTER_PATTERN = rf"^([A-Za-z0-9][-A-Za-z0-9.]*|\[[0-9A-Fa-f:.]+\])(:{_PORT})?$"
+_HAS_MASTERS = "(has(self.source) && self.source == 'Masters')"
+_NO_PRIMARY_TO_PREFER = "preferredZone needs the source Primary"
+_TIME_RULES = {
+    f"{_HAS_MASTERS} == has(self.masters)": MASTERS_RULE,
+    f"!{_HAS_MASTERS} || !has(self.preferredZone)": _NO_PRIMARY_TO_PREFER,
+}
 
 
 class TimeSpec(Model):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "x-kubernetes-validations": [
+                {"rule": rule, "message": message} for rule, message in _TIME_RULES.items()
+            ]
+        }
+    )
+
+    source: Annotated[
+        Literal["Primary", "Masters"],
+        Field(json_schema_extra=immutable("a running universe cannot change its source of time")),
+    ] = "Primary"
+    """Primary: the servers elect one of their own clocks. Masters: each host polls NTP servers.
+    It cannot be changed."""
+    preferred_zone: Name | None = None
+    """The Zone that the operator keeps the primary time server in, while it can."""
+    masters: (
+        Annotated[
+            list[Annotated[str, Field(pattern=MASTER_PATTERN, max_length=260)]],
+            Field(min_length=1, max_length=15, json_schema_extra={"x-kubernetes-list-type": "set"}),
+        ]
+        | None
+    ) = None
+    """NTP servers backed by GPS or atomic clocks, as HOST or HOST:PORT. A majority must agree, so
+    three survive one liar and five survive two."""
+    poll_seconds: Annotated[int, Field(ge=1, le=MAX_POLL_S)] = DEFAULT_POLL_S
+    """How often the masters are polled. Between polls, uncertainty grows at driftPPM."""
+    timeslave: Literal["DaemonSet", "Sidecar"] = "DaemonSet"
+    """DaemonSet runs one for each node, and needs a hostPath volume. Sidecar runs one in each
+    server's pod, and passes the restricted Pod Security level."""
+    added_epsilon_ms: Annotated[int, Field(ge=0, le=MAX_ADDED_EPSILON_MS)] = 0
+    """Uncertainty to add to every reading, to rehearse poor clocks. Commits take twice this."""
     drift_ppm: Annotated[int, Field(alias="driftPPM", ge=1, le=MAX_DRIFT_PPM)] = DEFAULT_DRIFT_PPM
     """The most that any host's clock may run fast or slow, in parts per million. Too high a bound
     slows commits; too low a one can put them out of order. Processes read it when they start."""
 
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.preferred_zone and self.source != "Primary":
+            raise ValueError(_NO_PRIMARY_TO_PREFER)
+        self.settings()
+        return self
+
     def settings(self) -> TimeSettings:
-        return TimeSettings(drift_ppm=self.drift_ppm)
+        # Two spellings of one master must not get two votes.
+        masters = {_with_port(master).lower(): None for master in self.masters or ()}
+        return TimeSettings(
+            self.drift_ppm, self.source, tuple(masters), self.poll_seconds, self.added_epsilon_ms
+        )
+
+
+def _with_port(master: str) -> str:
+    return master if ":" in master.rpartition("]")[2] else f"{master}:{_NTP_PORT}"
 
 
 class UniverseSpec(Model):
@@ -84,6 +149,10 @@ class UniverseStatus(Model):
     """How many spanservers are live."""
     time_primary: str | None = None
     """The spanserver that is the primary time server."""
+    time_successor: str | None = None
+    """The spanserver that takes over first if the primary time server is lost."""
+    time_epoch: int | None = None
+    """The epoch of the primary time server. It rises with each new one."""
 
 
 class SpannerUniverse(Model):

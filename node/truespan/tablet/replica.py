@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 
 from truespan.paxos.log import Log, size_bytes
 from truespan.paxos.machine import Paxos
@@ -26,6 +26,8 @@ _ENTRIES_PER_TURN = 256
 _DONE = object()
 _HANDOVER_POLL_S = 0.002
 _HANDOVER_POLLS = 100
+
+_Wait = Callable[[int], Awaitable[None]]
 
 
 class Replica:
@@ -117,18 +119,22 @@ class Replica:
         self.trimmer.stop()
         self.store.erase(forgotten_through)
 
-    def hand_over(self, successor: ServerId) -> None:
-        """Stops serving at once, and gives up the lease when it safely can."""
+    def hand_over(self, successor: ServerId, wait_until_after: _Wait | None = None) -> None:
+        """Stops serving at once, and gives up the lease when it safely can.
+
+        A server whose own clock cannot be trusted passes a way to wait on another's.
+        """
         if self.manager is not None and self.manager.tenure.successor is None:
             self.manager.tenure.successor = successor
-            self._context.tasks.spawn(self._abdicate(self.manager.tenure, successor))
+            wait = wait_until_after or self._context.truetime.wait_until_after
+            self._context.tasks.spawn(self._abdicate(self.manager.tenure, successor, wait))
 
-    async def _abdicate(self, tenure: Tenure, successor: ServerId) -> None:
+    async def _abdicate(self, tenure: Tenure, successor: ServerId, wait_until_after: _Wait) -> None:
         for _ in range(_HANDOVER_POLLS):
             if tenure.is_quiet:
                 break
             await asyncio.sleep(_HANDOVER_POLL_S)
-        await self._context.truetime.wait_until_after(tenure.highest_ns)
+        await wait_until_after(tenure.highest_ns)
         if not tenure.ended:
             self.paxos.abdicate(successor)
             self.follow_leadership()

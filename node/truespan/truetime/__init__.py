@@ -9,10 +9,13 @@ A successor starts its timeline at the upper bound of the old one, and keeps rep
 lower bound until the old samples have expired, so hosts ride out a failover. If no voter can bound
 the old timeline, it waits out the holdover and starts above the ceiling.
 
+The other source is a set of NTP masters. Each timeslave then keeps what a majority agree on.
+
     sample, timing, messages, membership, ledger     values and formats
     voter, campaign, timeline, primary, core         the protocol, with no I/O
     server, thread                                   a time server's I/O
-    timeslave, segment, reader                       from the primary to `now()`
+    poller, timeslave, masters, ntp, marzullo        from either source to a sample
+    sla, segment, standby, reader                    from a sample to `now()`
 
 docs/truetime.md gives the argument for safety.
 """

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 from truespan.runtime.rpc import ServerId
 from truespan.truetime.interval import Interval
+from truespan.truetime.marzullo import agreement
 from truespan.truetime.membership import Membership
 from truespan.truetime.messages import Canvass, Probe, Vote, Willing
 from truespan.truetime.sample import Sample, Stamp, hull, intersection
 from truespan.truetime.timing import LEASE_NS, Drift
+
+_TIEBREAK_NS = LEASE_NS // 3
 
 
 @dataclass(frozen=True)
@@ -64,28 +67,36 @@ class Campaign:
         if vote.epoch != self.epoch or not vote.echo.is_before(now):
             return None
         self._votes[sender] = (vote, now.raw_ns)
+        return self.mandate(now)
+
+    def mandate(self, now: Stamp) -> Mandate | None:
         # Our own durable vote is what stops us from winning this epoch again after a restart.
         if self._me not in self._votes or not self._membership.is_majority(self._votes):
             return None
+        assert self.epoch is not None
+        voters, bounds = len(self._membership.voters), self._bounds(now.raw_ns)
+        # Each is sound alone. If they disagree, some clock is not, and more votes may show whose.
+        old_timeline = (intersection(bounds) or agreement(bounds, voters)) if bounds else None
+        if bounds and old_timeline is None:
+            if len(self._votes) < voters and now.raw_ns < self._began.raw_ns + _TIEBREAK_NS:
+                return None
+            old_timeline = hull(bounds)
         return Mandate(
-            vote.epoch,
+            self.epoch,
             self._membership,
             max(vote.ceiling_ns for vote, _ in self._votes.values()),
-            self._old_timeline(now.raw_ns),
+            old_timeline,
             {
                 voter: vote.stamp.after(now.raw_ns - received_ns, self._drift)
                 for voter, (vote, received_ns) in self._votes.items()
             },
         )
 
-    def _old_timeline(self, raw_ns: int) -> Interval | None:
+    def _bounds(self, raw_ns: int) -> list[Interval]:
         epoch, drift = self._membership.epoch, self._drift
         bounds = []
         for vote, received_ns in self._votes.values():
             if vote.reading is not None:
                 sample = Sample.measure(epoch, vote.reading, vote.echo.raw_ns, received_ns, drift)
                 bounds.append(sample.at(raw_ns, drift))
-        if not bounds:
-            return None
-        # Each is sound alone. If they disagree, some clock is not, and we cannot tell whose.
-        return intersection(bounds) or hull(bounds)
+        return bounds

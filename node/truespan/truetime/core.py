@@ -19,8 +19,10 @@ from truespan.truetime.ledger import Ledger
 from truespan.truetime.messages import (
     Canvass,
     Grant,
+    Nominate,
     Probe,
     Refusal,
+    Release,
     Renew,
     Request,
     Response,
@@ -57,6 +59,8 @@ class Sighting(NamedTuple):
     primary: ServerId | None
     epoch: int
     until_ns: int
+    successor: ServerId | None = None
+    voters: tuple[ServerId, ...] = ()
 
 
 class TimeCore:
@@ -74,26 +78,59 @@ class TimeCore:
         self._drift = drift
         self._campaign: Campaign | None = None
         self._highest_epoch = 0
+        self._boot_id = now.boot_id
+        self._is_stopping = False
         if ledger.promised_to not in (None, self._me):
             self._stand_after(self.voter.lease_ends_ns)
 
+    def notice_suspension(self, now: Stamp) -> None:
+        """The raw clock stood still, which only made the leases that we granted last longer."""
+        if now.boot_id != self._boot_id:
+            self._boot_id = now.boot_id
+            self._retire("this machine was suspended")
+            self.voter.forget_the_time()
+            self._stand_after(now.raw_ns + _GIVE_WAY_NS)
+
+    def nominate(self, successor: ServerId | None, at_once: bool, epoch: int) -> None:
+        if self.sighting.primary is not None:
+            self.outbox.append((self.sighting.primary, Nominate(epoch, successor, at_once)))
+
+    def prepare_to_stop(self, now: Stamp) -> None:
+        """Hands over if it is the primary and anyone can take over, and stands no more."""
+        self._is_stopping, self._campaign = True, None
+        if self.primary is not None and (heirs := self.primary.heirs(now.raw_ns)):
+            self._resign(self.primary, heirs[0], "this server is stopping")
+
     def tick(self, now: Stamp, wall_ns: int) -> None:
+        self.notice_suspension(now)
         if now.raw_ns < self.wake_ns:
             return
         if self.primary is not None:
             self._lead(self.primary, now, wall_ns)
-        elif self._me not in self.voter.ledger.membership.voters:
+        elif self._is_stopping or self._me not in self.voter.ledger.membership.voters:
             self._stand_after(now.raw_ns + LEASE_NS)
+        elif self._campaign is not None and (mandate := self._campaign.mandate(now)):
+            self._take_office(mandate, now, wall_ns)
         else:
             self._stand(now)
 
     def receive(self, sender: ServerId, body: Request | Response, now: Stamp, wall_ns: int) -> None:
+        self.notice_suspension(now)
         campaign = self._campaign
         match body:
             case Renew():
                 self._on_renew(sender, body, now)
             case Grant() if self.primary is not None:
                 self.primary.on_grant(sender, body, now.raw_ns)
+                if body.disputes and self.primary.is_outvoted():
+                    self.voter.distrust_own_clock(now)
+                    heir = next(iter(self.primary.heirs(now.raw_ns)), None)
+                    self._resign(self.primary, heir, "a majority of clocks contradict this one")
+            case Nominate() if self.primary is not None and self.primary.epoch == body.epoch:
+                self._on_nominate(self.primary, body, now)
+            case Release() if self.voter.on_release(sender, body, now):
+                self.sighting = self.sighting._replace(primary=None)
+                self._stand_in_turn(now, body.successor)
             case Probe():
                 self._reply(sender, self.voter.on_probe(sender, body, now))
             case Willing() if campaign is not None and campaign.on_willing(sender, body):
@@ -107,6 +144,7 @@ class TimeCore:
                 self._on_refusal(sender, body, now)
 
     def on_stored(self, ledger: Ledger, now: Stamp) -> None:
+        self.notice_suspension(now)
         response = self.voter.on_stored(ledger, now)
         if (server := self.voter.ledger.promised_to) is not None:
             self._reply(server, response)
@@ -121,10 +159,30 @@ class TimeCore:
         if renew.reading is not None:
             if sender != self._me and renew.epoch != self.sighting.epoch:
                 log.info("%s is the time primary of epoch %d", sender, renew.epoch)
-            self.sighting = Sighting(sender, renew.epoch, self.voter.lease_ends_ns)
+            self.sighting = Sighting(
+                sender,
+                renew.epoch,
+                self.voter.lease_ends_ns,
+                renew.successor,
+                renew.membership.voters,
+            )
         if sender != self._me:
             self._retire(f"{sender} has won epoch {renew.epoch}")
-            self._stand_after(self.voter.lease_ends_ns)
+            self._stand_in_turn(now, renew.successor)
+
+    def _on_nominate(self, primary: Primary, nominate: Nominate, now: Stamp) -> None:
+        successor = nominate.successor
+        if not nominate.at_once:
+            primary.nominee = successor
+        elif heirs := [heir for heir in primary.heirs(now.raw_ns) if successor in (None, heir)]:
+            self._resign(primary, heirs[0], f"switching over to {heirs[0]}")
+
+    def _resign(self, primary: Primary, successor: ServerId | None, reason: str) -> None:
+        self._retire(reason)
+        release = Release(primary.epoch, successor)
+        # The successor last, so that the others are free by the time that it asks them.
+        for voter in sorted(primary.membership.voters, key=lambda voter: voter == successor):
+            self.outbox.append((voter, release))
 
     def _on_canvass(self, sender: ServerId, canvass: Canvass, now: Stamp) -> None:
         promised_epoch = self.voter.ledger.promised_epoch
@@ -178,6 +236,14 @@ class TimeCore:
             log.info("no longer time primary of epoch %d: %s", self.primary.epoch, reason)
             self.sighting = self.sighting._replace(primary=None)
         self.primary = self._campaign = None
+
+    def _stand_in_turn(self, now: Stamp, successor: ServerId | None) -> None:
+        """When the lease has ended: the successor at once, and a doubtful clock last of all."""
+        if successor == self._me:
+            self.wake_ns = self.voter.lease_ends_ns
+        else:
+            turns = (successor is not None) + self.voter.is_suspect(now)
+            self._stand_after(self.voter.lease_ends_ns + turns * _GIVE_WAY_NS)
 
     def _stand_after(self, raw_ns: int) -> None:
         is_leaving = self.view.voters is not None and self._me not in self.view.voters

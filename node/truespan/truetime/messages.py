@@ -58,6 +58,8 @@ class Renew(_Message, frozen=True):
     reading: Interval | None
     """None while a cold start waits."""
     echo: Stamp | None
+    successor: ServerId | None = None
+    """Stands first if this primary is lost. It has no bearing on safety."""
 
 
 class Grant(_Message, frozen=True):
@@ -69,6 +71,25 @@ class Grant(_Message, frozen=True):
     stored_epoch: int
     stored_version: int
     stored_ceiling_ns: int
+    disputes: bool = False
+    """The primary's readings contradict what this voter knew."""
+    is_suspect: bool = False
+    """This voter's own clock has lately broken its bound."""
+
+
+class Release(_Message, frozen=True):
+    """The primary has stopped answering for good, so its lease need not be waited out."""
+
+    epoch: int
+    successor: ServerId | None
+
+
+class Nominate(_Message, frozen=True):
+    """Names the primary's successor. The epoch keeps a repeat from moving the next primary too."""
+
+    epoch: int
+    successor: ServerId | None
+    at_once: bool
 
 
 class Refusal(_Message, frozen=True):
@@ -76,7 +97,7 @@ class Refusal(_Message, frozen=True):
     promised_epoch: int
 
 
-Request = Probe | Canvass | Renew
+Request = Probe | Canvass | Renew | Release | Nominate
 Response = Willing | Vote | Grant | Refusal
 
 

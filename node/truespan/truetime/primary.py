@@ -35,6 +35,8 @@ class _Follower:
     ceiling_ns: int = _NEVER
     stamp: Stamp | None = None
     stamp_ns: int = 0
+    disputes: bool = False
+    is_suspect: bool = False
 
 
 class Primary:
@@ -44,6 +46,7 @@ class Primary:
         self.epoch = mandate.epoch
         self.membership = mandate.membership._replace(epoch=mandate.epoch)
         self.timeline: Timeline | None = None
+        self.nominee: ServerId | None = None
         self._me = me
         self._drift = drift
         self._ceiling_ns = mandate.ceiling_ns
@@ -81,6 +84,23 @@ class Primary:
         """One that can send but not hear must stop, or its heartbeats would block a successor."""
         return not self.membership.is_majority(self._heard_since(raw_ns - LEASE_NS))
 
+    def is_outvoted(self) -> bool:
+        """A majority of clocks contradict ours, so ours is the one that broke its bound."""
+        against = [s for s, f in self._followers.items() if f.disputes and not f.is_suspect]
+        return self.membership.is_majority(against)
+
+    def heirs(self, raw_ns: int) -> list[ServerId]:
+        """The voters that could win an election at once, the nominee first."""
+        fit = [
+            server
+            for server in self._heard_since(raw_ns - 3 * HEARTBEAT_NS)
+            if server != self._me
+            and server in self.membership.voters
+            and self._followers[server].version == self.membership.version
+            and not self._followers[server].is_suspect
+        ]
+        return sorted(fit, key=lambda server: (server != self.nominee, server))
+
     def advance(self, raw_ns: int, wall_ns: int) -> None:
         if self.timeline is None:
             if raw_ns < self._starts_at_ns:
@@ -95,11 +115,14 @@ class Primary:
     def renewals(self, servers: Iterable[ServerId], raw_ns: int) -> list[tuple[ServerId, Renew]]:
         """For voters and for the other `servers`, which learn from it where to redirect polls."""
         reading = self.timeline.read(raw_ns) if self.timeline else None
+        successor = self.nominee if self.nominee in self.heirs(raw_ns) else None
         renewals = []
         for server in sorted({*self.membership.voters, *servers}):
             follower = self._followers[server]
             echo = follower.stamp and follower.stamp.after(raw_ns - follower.stamp_ns, self._drift)
-            renew = Renew(self.epoch, raw_ns, self.membership, self._ceiling_ns, reading, echo)
+            renew = Renew(
+                self.epoch, raw_ns, self.membership, self._ceiling_ns, reading, echo, successor
+            )
             renewals.append((server, renew))
         return renewals
 
@@ -110,6 +133,7 @@ class Primary:
         if grant.sent_ns > follower.heard_ns or follower.stamp is None:
             follower.heard_ns = max(follower.heard_ns, grant.sent_ns)
             follower.stamp, follower.stamp_ns = grant.stamp, raw_ns
+            follower.disputes, follower.is_suspect = grant.disputes, grant.is_suspect
         if grant.stored_epoch == self.epoch:
             # From when we asked, not from when we heard: the grant may have been long on its way.
             follower.leased_ns = max(follower.leased_ns, grant.sent_ns)

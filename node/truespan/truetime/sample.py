@@ -35,6 +35,10 @@ class Sample(NamedTuple):
         latest = reading.latest + drift.at_most(raw_ns - asked_ns)
         return cls(epoch, raw_ns, reading.earliest, latest)
 
+    @property
+    def bounds(self) -> Interval:
+        return Interval(self.earliest, self.latest)
+
     def at(self, raw_ns: int, drift: Drift) -> Interval:
         age_ns = raw_ns - self.raw_ns
         assert age_ns >= 0, "the raw clock ran backward"
@@ -47,13 +51,18 @@ class Sample(NamedTuple):
         """
         if older is None or older.epoch != self.epoch:
             return self
-        common = intersection([Interval(self.earliest, self.latest), older.at(self.raw_ns, drift)])
+        common = intersection([self.bounds, older.at(self.raw_ns, drift)])
         return common and Sample(self.epoch, self.raw_ns, *common)
 
 
 def intersection(intervals: Sequence[Interval]) -> Interval | None:
     common = Interval(max(i.earliest for i in intervals), min(i.latest for i in intervals))
     return common if common.earliest <= common.latest else None
+
+
+def gap_ns(one: Interval, other: Interval) -> int:
+    """Zero if they have a point in common."""
+    return max(0, one.earliest - other.latest, other.earliest - one.latest)
 
 
 def hull(intervals: Sequence[Interval]) -> Interval:

@@ -10,6 +10,8 @@ from truespan.truetime.interval import TimeUnavailable
 from truespan.truetime.sample import Sample
 
 SEGMENT_VERSION = 1
+WITHDRAWN = 0
+"""The expiry of a sample that the SLA tester does not vouch for."""
 _MAGIC = b"TRUETIME"
 _HEADER = struct.Struct("<8sI")
 _SEQUENCE = struct.Struct("<I")

@@ -27,6 +27,9 @@ class TimeStatus:
     primary: ServerId | None
     epoch: int
     """The primary's, or the last one known."""
+    successor: ServerId | None = None
+    electorate: tuple[ServerId, ...] = ()
+    """The voters, as the primary last named them."""
     voters: tuple[ServerId, ...] = field(default=(), compare=False, kw_only=True)
     """As this server has stored them."""
 
@@ -102,11 +105,21 @@ class TimeServer:
         """Safe to call from any thread."""
         if (core := self._core) is None:
             return TimeStatus(None, 0)
-        primary, epoch, until_ns = core.sighting
-        voters = core.voter.stored.membership.voters
-        return TimeStatus(
-            primary if self._clock.raw_ns() < until_ns else None, epoch, voters=voters
-        )
+        seen, stored = core.sighting, core.voter.stored.membership.voters
+        if seen.primary is None or self._clock.raw_ns() >= seen.until_ns:
+            return TimeStatus(None, seen.epoch, voters=stored)
+        return TimeStatus(seen.primary, seen.epoch, seen.successor, seen.voters, voters=stored)
+
+    def nominate(self, successor: ServerId | None, at_once: bool, epoch: int) -> None:
+        """Asks that epoch's primary to name a successor, or to hand over. It may not hear."""
+        if (core := self._core) is not None:
+            core.nominate(successor, at_once, epoch)
+            self._flush(core)
+
+    def prepare_to_stop(self) -> None:
+        if (core := self._core) is not None:
+            core.prepare_to_stop(self._now())
+            self._flush(core)
 
     def _ledger(self, view: TimeView) -> Ledger:
         ledger = self._recovered
@@ -137,13 +150,14 @@ class TimeServer:
             report_fatal("a time message could not be handled", error)
 
     def _answer(self, core: TimeCore, address: str, stamp: Stamp) -> None:
-        universe_id = core.view.universe_id
+        universe_id, now = core.view.universe_id, self._now()
+        core.notice_suspension(now)
         if core.primary is None:
             primary = self.status().primary
             if primary not in (None, self._me) and primary in core.view.addresses:
                 redirect = Redirect(universe_id, core.view.addresses[primary])
                 self._network.send(address, encode(redirect))
-        elif reading := core.primary.read(self._clock.raw_ns()):
+        elif reading := core.primary.read(now.raw_ns):
             answer = Answer(universe_id, stamp, core.primary.epoch, reading)
             self._network.send(address, encode(answer))
             self._polls.inc()

@@ -6,6 +6,7 @@ import logging
 import os
 import sys
 import threading
+from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
 from random import Random
@@ -69,12 +70,21 @@ class TimeServerThread:
         if view == self._view:
             return
         self._view = view
-        if (loop := self._loop) is not None:
-            with contextlib.suppress(RuntimeError):  # The loop has just closed.
-                loop.call_soon_threadsafe(self._apply_view)
+        self._soon(self._apply_view)
+
+    def nominate(self, successor: ServerId | None, at_once: bool, epoch: int) -> None:
+        self._soon(lambda: self._server.nominate(successor, at_once, epoch))
+
+    def prepare_to_stop(self) -> None:
+        self._soon(self._server.prepare_to_stop)
 
     def status(self) -> TimeStatus:
         return self._server.status()
+
+    def _soon(self, work: Callable[[], None]) -> None:
+        if (loop := self._loop) is not None:
+            with contextlib.suppress(RuntimeError):  # The loop has just closed.
+                loop.call_soon_threadsafe(work)
 
     def _run(self) -> None:
         try:
