@@ -63,6 +63,9 @@ class Progress(msgspec.Struct, frozen=True):
 
 class Time(msgspec.Struct, frozen=True):
     primary: str | None = None
+    epoch: int = 0
+    successor: str | None = None
+    voters: list[str] = []
 
 
 class Report(msgspec.Struct, frozen=True):

@@ -64,8 +64,10 @@ class Kube:
                 return None
             raise
 
-    async def find(self, kind: str, namespace: str, selector: str = "") -> list[Object]:
-        query = {"labelSelector": selector}
+    async def find(
+        self, kind: str, namespace: str, selector: str = "", fields: str = ""
+    ) -> list[Object]:
+        query = {"labelSelector": selector, "fieldSelector": fields}
         found = await self._request("GET", _collection(kind, namespace), query=query)
         return [item | {"kind": kind} for item in found["items"]]
 

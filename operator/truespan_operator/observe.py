@@ -40,6 +40,8 @@ class Observed:
     objects: list[Object] = field(default_factory=list)
     # None when no server answers.
     report: Report | None = None
+    # Why Kubernetes will not create the timeslaves' pods, if it will not.
+    timeslave_refusal: str | None = None
 
     def all(self, kind: str) -> list[Object]:
         return [live for live in self.objects if live["kind"] == kind]
@@ -72,7 +74,23 @@ async def observe(
     namespace, selector = universe.metadata.namespace, f"{UNIVERSE_LABEL}={universe.metadata.name}"
     found = await asyncio.gather(*(kube.find(kind, namespace, selector) for kind in _KINDS))
     objects = [live for of_kind in found for live in of_kind]
-    return Observed(universe, zones, objects, await ask_servers(_spanservers(objects)))
+    report = await ask_servers(_spanservers(objects))
+    return Observed(universe, zones, objects, report, await _timeslave_refusal(kube, objects))
+
+
+async def _timeslave_refusal(kube: Kube, objects: list[Object]) -> str | None:
+    """Admission accepts a DaemonSet and then refuses its pods, which only an Event tells."""
+    for live in objects:
+        status, metadata = live.get("status", {}), live["metadata"]
+        scheduled = status.get("currentNumberScheduled", 0)
+        if live["kind"] == "DaemonSet" and scheduled < (status.get("desiredNumberScheduled") or 1):
+            fields = f"involvedObject.uid={metadata['uid']}"
+            events = await kube.find("Event", metadata["namespace"], fields=fields)
+            last = max(events, key=lambda event: event.get("lastTimestamp") or "", default=None)
+            if last and last["reason"] == "FailedCreate":
+                # Without the pod's random name, so that the status does not change at each try.
+                return str(last["message"]).split("forbidden: ", 1)[-1]
+    return None
 
 
 def _spanservers(objects: list[Object]) -> list[Object]:

@@ -23,6 +23,7 @@ from truespan_operator.manifests.daemonset import daemonset
 from truespan_operator.manifests.digest import digest_of, stamped
 from truespan_operator.manifests.network_policy import network_policy
 from truespan_operator.manifests.services import client_service, peer_service
+from truespan_operator.manifests.sidecar import has_sidecar
 from truespan_operator.manifests.statefulset import statefulset, storage_of
 from truespan_operator.observe import Observed
 
@@ -76,6 +77,7 @@ def make_plan(observed: Observed, config: Config, zones_settled: bool) -> Plan:
     _plan_deleted_zones(plan, observed)
     _plan_claims(plan, observed)
     _plan_outdated_pods(plan, observed)
+    _hold_time(plan, observed)
     plan.manifests = [stamped(manifest) for manifest in plan.manifests]
     return plan
 
@@ -106,8 +108,24 @@ def _plan_shared_objects(plan: Plan, observed: Observed, config: Config) -> None
         configmap(universe, seed_zones, config.cluster_domain),
         peer_service(universe),
         client_service(universe),
-        daemonset(universe, image=plan.image, node_selectors=node_selectors),
     ]
+    if universe.spec.time.timeslave == "DaemonSet":
+        plan.manifests.append(daemonset(universe, image=plan.image, node_selectors=node_selectors))
+    elif all(has_sidecar(pod) for pod in observed.spanservers()):
+        plan.removals += observed.all("DaemonSet")
+
+
+def _hold_time(plan: Plan, observed: Observed) -> None:
+    time = observed.universe.spec.time
+    if observed.timeslave_refusal and time.timeslave == "DaemonSet":
+        message = (
+            "the timeslaves' pods are refused; if this namespace forbids hostPath volumes, set "
+            f"spec.time.timeslave to Sidecar: {observed.timeslave_refusal}"
+        )
+        plan.holds.insert(0, Hold("TimeslaveRefused", message))
+    if time.preferred_zone and time.preferred_zone not in plan.servers:
+        message = f"spec.time.preferredZone is {time.preferred_zone}, which is not one of its Zones"
+        plan.holds.append(Hold("NoSuchZone", message))
 
 
 def _plan_security(plan: Plan, observed: Observed, config: Config) -> None:

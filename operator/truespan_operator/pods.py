@@ -1,5 +1,7 @@
 """What a Pod's status says."""
 
+from datetime import datetime
+
 from truespan_operator.kube import Object
 
 _ORDINARY_WAITS = {"ContainerCreating", "PodInitializing"}
@@ -18,6 +20,12 @@ def is_running(pod: Object) -> bool:
 def is_ready(pod: Object) -> bool:
     """Whether Services send clients to it."""
     return not is_leaving(pod) and _condition(pod, "Ready").get("status") == "True"
+
+
+def is_steady(pod: Object, since: datetime) -> bool:
+    """Whether it has been ready all the time since then."""
+    changed = _condition(pod, "Ready").get("lastTransitionTime")
+    return is_ready(pod) and changed is not None and datetime.fromisoformat(changed) <= since
 
 
 def obstacle(pod: Object) -> str | None:

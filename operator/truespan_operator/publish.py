@@ -1,6 +1,8 @@
 """Writes a resource's status when it has changed, and an Event when a condition has."""
 
 import logging
+from datetime import UTC, datetime
+from typing import NamedTuple
 
 from truespan.spec.common import API_VERSION, Condition
 from truespan.spec.universe import SpannerUniverse, UniverseStatus
@@ -26,36 +28,53 @@ async def publish_status(
             raise
 
 
-async def announce_changes(
-    kube: Kube, universe: SpannerUniverse, status: UniverseStatus, now: str
-) -> None:
-    before = universe.status.conditions if universe.status else []
-    known = {(condition.type, condition.reason) for condition in before}
-    for condition in status.conditions:
+class News(NamedTuple):
+    reason: str
+    message: str
+    is_good: bool = True
+
+
+def condition_news(before: UniverseStatus | None, status: UniverseStatus) -> list[News]:
+    known = {(old.type, old.reason) for old in (before.conditions if before else [])}
+    return [
+        News(new.reason, f"{new.type} is {new.status}: {new.message}", _is_good(new))
+        for new in status.conditions
         # Until a universe has started, Ready says all that the others would.
-        is_news = status.bootstrapped or condition.type == "Ready"
-        is_news &= condition.reason != "Pending"
-        if (condition.type, condition.reason) in known or not is_news:
-            continue
-        name = f"{universe.metadata.namespace}/{universe.metadata.name}"
-        log.info("%s: %s is %s: %s", name, condition.type, condition.status, condition.message)
-        try:
-            await kube.create(_event(universe, condition, now))
-        except KubeError as error:
-            log.warning("%s: could not record an Event: %s", name, error)
+        if (status.bootstrapped or new.type == "Ready")
+        and new.reason != "Pending"
+        and (new.type, new.reason) not in known
+    ]
 
 
-def _event(universe: SpannerUniverse, condition: Condition, now: str) -> Object:
-    is_good = (condition.status == "True") != (condition.type == "Degraded")
+async def record(kube: Kube, universe: SpannerUniverse, news: News) -> None:
+    name = f"{universe.metadata.namespace}/{universe.metadata.name}"
+    log.info("%s: %s", name, news.message)
+    try:
+        await kube.create(_event(universe, news))
+    except KubeError as error:
+        log.warning("%s: could not record an Event: %s", name, error)
+
+
+def timestamp() -> str:
+    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def _is_good(condition: Condition) -> bool:
+    is_wanted = (condition.status == "True") != (condition.type == "Degraded")
+    return is_wanted or condition.reason in ("Starting", "Moving")
+
+
+def _event(universe: SpannerUniverse, news: News) -> Object:
+    now = timestamp()
     identity = universe.metadata.model_dump(include={"name", "namespace", "uid"})
     return {
         "apiVersion": "v1",
         "kind": "Event",
         "metadata": {"generateName": f"{identity['name']}-", "namespace": identity["namespace"]},
         "involvedObject": {"apiVersion": API_VERSION, "kind": universe.kind} | identity,
-        "type": "Normal" if is_good or condition.reason in ("Starting", "Moving") else "Warning",
-        "reason": condition.reason,
-        "message": f"{condition.type} is {condition.status}: {condition.message}",
+        "type": "Normal" if news.is_good else "Warning",
+        "reason": news.reason,
+        "message": news.message,
         "source": {"component": FIELD_MANAGER},
         "firstTimestamp": now,
         "lastTimestamp": now,

@@ -1,7 +1,6 @@
 """One reconcile of one universe: observe, plan, run the steps, report."""
 
 import time
-from datetime import UTC, datetime
 
 import aiohttp
 
@@ -13,9 +12,10 @@ from truespan_operator.config import Config
 from truespan_operator.kube import Kube
 from truespan_operator.observe import Observed, UniverseKey, observe, read_universe, read_zones
 from truespan_operator.plan import Plan, make_plan
-from truespan_operator.publish import announce_changes, publish_status
+from truespan_operator.publish import condition_news, publish_status, record, timestamp
 from truespan_operator.status import stray_zone_status, universe_status, zone_status
 from truespan_operator.steps import STEPS
+from truespan_operator.time_primary import time_news
 
 # `kubectl apply` and Helm create Zones one at a time, and a universe is best founded with them all.
 SETTLE_S = 2.0
@@ -59,20 +59,18 @@ class Reconciler:
         return now - self._zones_since[key][1] >= SETTLE_S
 
     async def _report(self, observed: Observed, plan: Plan) -> bool:
-        now = _now()
+        now = timestamp()
         for zone in observed.zones:
             await publish_status(self._kube, zone, zone_status(zone, observed, plan, now))
         status = universe_status(observed, plan, now)
         await publish_status(self._kube, observed.universe, status)
-        await announce_changes(self._kube, observed.universe, status, now)
+        before = observed.universe.status
+        for news in condition_news(before, status) + time_news(before, status):
+            await record(self._kube, observed.universe, news)
         return any(c.type == "Ready" and c.status == "True" for c in status.conditions)
 
     async def _forget(self, key: UniverseKey, zones: list[Zone]) -> None:
         self._zones_since.pop(key, None)
         metrics.UNIVERSE_READY.remove(*key)
         for zone in zones:
-            await publish_status(self._kube, zone, stray_zone_status(zone, _now()))
-
-
-def _now() -> str:
-    return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+            await publish_status(self._kube, zone, stray_zone_status(zone, timestamp()))

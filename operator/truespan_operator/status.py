@@ -7,6 +7,7 @@ from truespan.spec.common import Condition
 from truespan.spec.universe import PlacementStatus, SpannerUniverse, UniverseStatus
 from truespan.spec.zone import Zone, ZoneStatus
 from truespan_operator import pods
+from truespan_operator.database import Time
 from truespan_operator.manifests import names
 from truespan_operator.observe import Observed
 from truespan_operator.plan import Hold, Plan
@@ -25,6 +26,7 @@ def universe_status(observed: Observed, plan: Plan, now: str) -> UniverseStatus:
     before = universe.status or UniverseStatus()
     faults = _faults(observed, plan)
     ready = _ready(observed, plan, faults, bootstrapped=bool(before.bootstrapped))
+    time = observed.report.time if observed.report else Time()
     verdicts = {
         "Ready": ready,
         "Degraded": _degraded(faults),
@@ -43,7 +45,10 @@ def universe_status(observed: Observed, plan: Plan, now: str) -> UniverseStatus:
         zones=len(plan.servers),
         servers=sum(plan.servers.values()),
         live_servers=sum(len(_live(observed, plan, zone)) for zone in plan.servers),
-        time_primary=(observed.report.time.primary or None) if observed.report else None,
+        time_primary=time.primary or None,
+        time_successor=time.successor,
+        # Kept through an election, so that only a new epoch is news.
+        time_epoch=time.epoch if time.primary else before.time_epoch,
     )
 
 

@@ -9,6 +9,7 @@ from truespan_operator.manifests.digest import is_current
 from truespan_operator.observe import Observed
 from truespan_operator.plan import Hold, Plan
 from truespan_operator.policy import hand_over_policy
+from truespan_operator.time_primary import steer_time_primary
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +46,7 @@ STEPS = (
     set_volume_ownership,
     remove_what_holds_nothing,
     hand_over_policy,
+    steer_time_primary,
 )
 
 

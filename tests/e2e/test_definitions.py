@@ -19,6 +19,7 @@ from tests.e2e.cluster import CommandFailed, Namespace, Object, universe, zone
         (zone("a" * 53, universe="u"), "metadata.name must be at most 52"),
         (universe("1st.universe"), "starting with a letter"),
         (universe("u", time={"driftPPM": 0}), "spec.time.driftPPM"),
+        (universe("u", time={"source": "Masters"}), "masters must be given"),
         (universe("u", volumeReclaimPolicy="Recycle"), 'supported values: "Retain", "Delete"'),
     ],
     ids=lambda value: value if isinstance(value, str) else value["kind"],

@@ -34,13 +34,10 @@ rules:
   - apiGroups: [networking.k8s.io]
     resources: [networkpolicies]
     verbs: [get, list, create, patch, delete]
+  # It deletes only a StatefulSet or a claim that never got a volume, an outdated pod that cannot
+  # run, and a DaemonSet that sidecars have replaced.
   - apiGroups: [apps]
-    resources: [daemonsets]
-    verbs: [get, list, create, patch]
-  # It deletes only a StatefulSet or a claim that never got a volume, and an outdated pod that
-  # cannot run.
-  - apiGroups: [apps]
-    resources: [statefulsets]
+    resources: [daemonsets, statefulsets]
     verbs: [get, list, create, patch, delete]
   - apiGroups: [""]
     resources: [persistentvolumeclaims]
@@ -48,9 +45,10 @@ rules:
   - apiGroups: [""]
     resources: [pods]
     verbs: [list, watch, delete]
+  # Only an Event says why a DaemonSet's pods are refused.
   - apiGroups: [""]
     resources: [events]
-    verbs: [create]
+    verbs: [create, list]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding

@@ -4,21 +4,12 @@ from truespan.spec.universe import SpannerUniverse
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names, pod
 
-_RESOURCES = {"requests": {"cpu": "20m", "memory": "64Mi"}}
-
 
 def daemonset(
     universe: SpannerUniverse, *, image: str, node_selectors: list[dict[str, str]]
 ) -> Object:
-    container = pod.container(
-        universe,
-        image,
-        names.TIMESLAVE,
-        arguments=[],
-        ports={"http": names.TIMESLAVE_HTTP_PORT},
-        mounts=[pod.TIME_MOUNT],
-    )
-    spec = pod.pod_spec(universe, container | {"resources": _RESOURCES})
+    container = pod.timeslave(universe, image)
+    spec = pod.pod_spec(universe, container)
     spec["initContainers"] = [_take_time_folder(container)]
     template = pod.template(universe, names.labels(universe, names.TIMESLAVE), spec)
     # After the digest: a new zone is no reason to restart the other zones' timeslaves.
@@ -43,7 +34,7 @@ def _take_time_folder(timeslave: Object) -> Object:
         "imagePullPolicy": timeslave["imagePullPolicy"],
         "command": ["chown", f"{pod.USER_ID}:{pod.USER_ID}", pod.TIME_FOLDER],
         "volumeMounts": [pod.TIME_MOUNT],
-        "resources": _RESOURCES,
+        "resources": pod.TIMESLAVE_RESOURCES,
         "securityContext": pod.CONFINED
         | {
             "runAsNonRoot": False,

@@ -14,6 +14,8 @@ SETTINGS_FILE = "settings.json"
 TIME_FOLDER = "/run/truespan"
 TIME_MOUNT = {"name": "time", "mountPath": TIME_FOLDER}
 
+TIMESLAVE_RESOURCES = {"requests": {"cpu": "20m", "memory": "64Mi"}}
+
 CONFINED = {
     "allowPrivilegeEscalation": False,
     "readOnlyRootFilesystem": True,
@@ -29,8 +31,9 @@ def container(
     arguments: list[str],
     ports: dict[str, int],
     mounts: list[Object],
+    http: str = "http",
 ) -> Object:
-    """A container that runs `truespan ROLE`. Its probes go to the port named http."""
+    """A container that runs `truespan ROLE`. Its probes go to its HTTP port."""
     return {
         "name": role,
         "image": image,
@@ -40,7 +43,7 @@ def container(
             f"--settings={SETTINGS_FOLDER}/{SETTINGS_FILE}",
             f"--time-segment={TIME_FOLDER}/segment",
             "--bind=0.0.0.0",
-            f"--http-port={ports['http']}",
+            f"--http-port={ports[http]}",
             *arguments,
         ],
         "ports": [{"name": name, "containerPort": port} for name, port in ports.items()],
@@ -49,12 +52,26 @@ def container(
             *mounts,
         ],
         # Recovering a large store may take minutes, and a restart would only begin it again.
-        "startupProbe": _probe("/healthz", period_s=2, failures=900),
-        "livenessProbe": _probe("/healthz", period_s=10, failures=6),
-        "readinessProbe": _probe("/readyz", period_s=2, failures=3),
+        "startupProbe": _probe(http, "/healthz", period_s=2, failures=900),
+        "livenessProbe": _probe(http, "/healthz", period_s=10, failures=6),
+        "readinessProbe": _probe(http, "/readyz", period_s=2, failures=3),
         "securityContext": CONFINED,
         "terminationMessagePolicy": "FallbackToLogsOnError",
     }
+
+
+def timeslave(universe: SpannerUniverse, image: str, port_name: str = "http") -> Object:
+    ports = {port_name: names.TIMESLAVE_HTTP_PORT}
+    bare = container(
+        universe,
+        image,
+        names.TIMESLAVE,
+        arguments=[],
+        ports=ports,
+        mounts=[TIME_MOUNT],
+        http=port_name,
+    )
+    return bare | {"resources": TIMESLAVE_RESOURCES}
 
 
 def pod_spec(universe: SpannerUniverse, main: Object) -> Object:
@@ -82,13 +99,15 @@ def pod_spec(universe: SpannerUniverse, main: Object) -> Object:
 def template(universe: SpannerUniverse, labels: dict[str, str], spec: Object) -> Object:
     """Its digest covers what a pod has to restart for. Time settings are read only at the start."""
     spec = secured(universe, spec)
-    at_start = {"spec": spec, "time": universe.spec.time.model_dump()}
+    # Without defaults, so that an operator that knows more settings asks for no restart.
+    time = universe.spec.time.model_dump(exclude={"preferred_zone"}, exclude_defaults=True)
+    at_start = {"spec": spec, "time": time}
     return stamped({"metadata": {"labels": labels}, "spec": spec}, of=at_start)
 
 
-def _probe(path: str, period_s: int, failures: int) -> Object:
+def _probe(port: str, path: str, period_s: int, failures: int) -> Object:
     return {
-        "httpGet": {"path": path, "port": "http"},
+        "httpGet": {"path": path, "port": port},
         "periodSeconds": period_s,
         "timeoutSeconds": 5,
         "failureThreshold": failures,

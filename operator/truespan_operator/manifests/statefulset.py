@@ -4,6 +4,7 @@ from truespan.spec.universe import SpannerUniverse
 from truespan.spec.zone import Storage, Zone
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names, pod
+from truespan_operator.manifests.sidecar import with_sidecar
 
 DATA_FOLDER = "/var/lib/truespan"
 
@@ -20,6 +21,8 @@ def statefulset(
     name = zone.metadata.name
     labels = names.labels(universe, names.SPANSERVER, name)
     spec = pod.pod_spec(universe, _spanserver(universe, zone, image, cluster_domain))
+    if universe.spec.time.timeslave == "Sidecar":
+        spec = with_sidecar(spec, universe, image)
     spec["affinity"] = _apart_from_other_zones(universe, name)
     if zone.spec.node_selector:
         spec["nodeSelector"] = zone.spec.node_selector
