@@ -15,6 +15,16 @@ clusterDomain: cluster.local
 # debug, info or warning.
 logLevel: info
 
+monitoring:
+  # Scrape every universe's pods, and the operator. Needs the Prometheus Operator.
+  podMonitor: false
+  # Install monitoring/alerts.yaml as a PrometheusRule. Needs the Prometheus Operator.
+  alerts: false
+  # Install monitoring/truetime-dashboard.json in a ConfigMap that Grafana's sidecar finds.
+  dashboard: false
+  # For those objects, such as the release label that your Prometheus selects.
+  labels: {}
+
 resources:
   requests:
     cpu: 50m

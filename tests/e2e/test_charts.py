@@ -1,6 +1,8 @@
+import json
 from pathlib import Path
 
 import pytest
+import yaml
 
 from tests.e2e.cluster import OPERATOR, CommandFailed, Namespace, run
 from truespan.spec.manifests import load_manifests
@@ -46,3 +48,17 @@ def test_the_operator_has_no_right_that_it_does_not_need(operator: Namespace, ac
     account = f"--as=system:serviceaccount:{operator.name}:{OPERATOR}"
     with pytest.raises(CommandFailed, match=r"\nno\b"):
         operator.kubectl("auth", "can-i", *action.split(), account)
+
+
+def test_monitoring_is_installed_only_when_asked_for() -> None:
+    def rendered(*values: str) -> dict[str, dict]:
+        text = run("helm", "template", "charts/truespan-operator", *values)
+        return {found["kind"]: found for found in yaml.safe_load_all(text) if found}
+
+    flags = [f"--set=monitoring.{flag}=true" for flag in ("podMonitor", "alerts", "dashboard")]
+    plain, monitored = rendered(), rendered(*flags, "--set=monitoring.labels.release=ours")
+    assert monitored.keys() - plain.keys() == {"PodMonitor", "PrometheusRule", "ConfigMap"}
+    assert monitored["PodMonitor"]["metadata"]["labels"]["release"] == "ours"
+    assert monitored["PrometheusRule"]["spec"]["groups"][0]["rules"]
+    assert monitored["ConfigMap"]["metadata"]["labels"]["grafana_dashboard"] == "1"
+    assert json.loads(monitored["ConfigMap"]["data"]["truespan-truetime.json"])["panels"]
