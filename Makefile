@@ -8,7 +8,7 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.txt
 SEEDS ?= 100
 
-.PHONY: help up test lint e2e simulate benchmark
+.PHONY: help up test lint interop e2e simulate benchmark
 
 help: ## List these targets
 	@sed -n 's/^\([a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 12
@@ -25,16 +25,20 @@ lint: $(VENV)/.installed-dev ## Check style, types and layering
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+interop: $(VENV)/.installed-dev ## Test against chronyd and promtool; see tests/debian/fetch
+	$(BIN)/python -m pytest tests/debian $(ARGS)
+
 e2e: $(VENV)/.installed-dev ## Test the operator on a kind cluster
 	PATH="$(abspath $(BIN)):$$PATH" tests/e2e/run $(ARGS)
 
 simulate: $(VENV)/.installed-dev ## Simulate SEEDS=100 universes, or replay SEED=N
 	$(BIN)/python -m tests.simulation $(if $(SEED),--seed $(SEED),--seeds $(SEEDS))
 
-benchmark: $(VENV)/.installed-dev ## Measure failover, start-up and idle memory
+benchmark: $(VENV)/.installed-dev ## Measure failover, start-up, idle memory and TrueTime
 	$(BIN)/python -m benchmarks.failover
 	$(BIN)/python -m benchmarks.startup
 	$(BIN)/python -m benchmarks.backup
+	$(BIN)/python -m benchmarks.truetime
 
 $(BIN)/pip:
 	$(if $(PYTHON),,$(error Truespan needs Python 3.11 or newer; set PYTHON to one))
