@@ -22,7 +22,11 @@ _DEFAULT_INSTANCE = "projects/default/instances/default"
 _FIRST_CALL_S = 10.0
 _PAUSE_S = 0.25
 _PASSING = {"UNAVAILABLE", "ABORTED", "UNKNOWN", "DEADLINE_EXCEEDED", "CANCELLED"}
-_REFUSALS = {error.status: error for error in TruespanError.__subclasses__()}
+_REFUSALS = {
+    error.status: error
+    for error in TruespanError.__subclasses__()
+    if error.__module__ == errors.__name__
+}
 # A stream has no deadline, so only pings can tell a frozen server from a slow read.
 _OPTIONS = (
     ("grpc.keepalive_time_ms", 10_000),
