@@ -2,17 +2,21 @@
 
 import asyncio
 from pathlib import Path
+from unittest import mock
 
 import grpc
 import pytest
 from prometheus_client import CollectorRegistry
 
 from tests.support.certificates import issued, now, written
+from truespan.api.services import Api
 from truespan.runtime.tls import Tls
 from truespan.security.authority import new_authority
 from truespan.security.channel import Access
 from truespan.security.roles import Role
 from truespan.server.guard import Guard
+from truespan.server.permissions import ROLES
+from truespan.server.status_service import add_status_service
 
 
 async def unary(_request: object, _context: object) -> bytes:
@@ -29,6 +33,14 @@ HANDLERS = {
     "Upload": grpc.stream_unary_rpc_method_handler(unary),
     "Both": grpc.stream_stream_rpc_method_handler(streaming),
 }
+
+
+def test_the_methods_that_are_served_are_those_that_have_a_role() -> None:
+    server, unused = mock.Mock(), mock.MagicMock()
+    Api(unused, unused, CollectorRegistry()).add_to(server)
+    add_status_service(server, unused, unused)
+    spanners, own = (call.args[0][0] for call in server.add_generic_rpc_handlers.call_args_list)
+    assert {*spanners._handlers, *own._method_handlers} == ROLES.keys()
 
 
 @pytest.mark.parametrize("method", HANDLERS)

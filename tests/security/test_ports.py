@@ -117,8 +117,7 @@ def test_a_certificate_may_come_from_an_intermediate_authority(secured, folders)
 
 def test_a_certificate_with_no_role_can_do_nothing(secured, folders) -> None:
     with Access.read(folders / "ca").channel(secured.endpoints[0]) as channel:
-        assert {code_of(channel, path) for path in ROLES} <= {DENIED, grpc.StatusCode.UNIMPLEMENTED}
-        assert code_of(channel, STATUS) is DENIED
+        assert {code_of(channel, path) for path in ROLES} == {DENIED}
 
 
 @pytest.mark.parametrize("role", [Role.READER, Role.WRITER, Role.ADMIN], ids=str)
@@ -130,10 +129,8 @@ def test_each_method_is_refused_to_exactly_the_weaker_roles(secured, folders, ro
             path: code_of(channel, path, requests.get(path.rpartition("/")[2], b""))
             for path in ROLES
         }
-    served = {path for path in ROLES if codes[path] is not grpc.StatusCode.UNIMPLEMENTED}
-    assert len(served) > 30
-    refused = {path for path in served if codes[path] is DENIED}
-    assert refused == {path for path in served if ROLES[path] > role}
+    refused = {path for path in ROLES if codes[path] is DENIED}
+    assert refused == {path for path in ROLES if ROLES[path] > role}
 
 
 def test_a_reader_reads_and_neither_writes_nor_locks(secured, folders) -> None:

@@ -1,3 +1,4 @@
+import contextlib
 import json
 from pathlib import Path
 
@@ -15,11 +16,15 @@ from truespan.security.roles import Role
 from truespan.server.universe_client import UniverseClient
 
 
+def timeslave_http(universe: LocalUniverse) -> str:
+    words = eventually(lambda: universe.processes().get(TIMESLAVE), "a timeslave").cmdline()
+    return f"127.0.0.1:{words[words.index('--http-port') + 1]}"
+
+
 def install(universe: LocalUniverse, folder: Path, credentials: Credentials) -> None:
     written(folder, credentials)
-    words = universe.processes()[TIMESLAVE].cmdline()
     addresses = [server["http"] for server in universe.servers.values()]
-    addresses.append(f"127.0.0.1:{words[words.index('--http-port') + 1]}")
+    addresses.append(timeslave_http(universe))
     wanted = {
         "certificate": fingerprint(credentials.certificate),
         "trusted": [fingerprint(each) for each in credentials.trusted],
@@ -73,3 +78,10 @@ def test_the_authority_changes_under_transfers_with_no_restart(tmp_path: Path) -
         with after.in_use():
             universe.kill("zone-b-0", TIMESLAVE)
             universe.wait_until_whole()
+
+        def has_time() -> bool:
+            with contextlib.suppress(ConnectionError):
+                return http_get(timeslave_http(universe), "/readyz")[0] == 200
+            return False
+
+        eventually(has_time, "the timeslave to be let in")

@@ -13,12 +13,14 @@ import logging
 import socket
 import ssl
 import struct
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from truespan.errors import NewerFormat, check_format
 from truespan.runtime.network import Receiver
 from truespan.runtime.tasks import Tasks
-from truespan.runtime.tls import Tls
+
+if TYPE_CHECKING:
+    from truespan.runtime.tls import Tls
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +49,7 @@ def split_address(address: str) -> tuple[str, int]:
 
 
 class TcpNetwork:
-    def __init__(self, tls: Tls | None = None) -> None:
+    def __init__(self, tls: "Tls | None" = None) -> None:
         self._tls = tls
         self._is_following = False
         self._replaced: set[_Connection] = set()
@@ -121,7 +123,7 @@ class TcpNetwork:
             self._is_following = True
             self._tasks.spawn(self._follow_certificates(self._tls))
 
-    async def _follow_certificates(self, tls: Tls) -> None:
+    async def _follow_certificates(self, tls: "Tls") -> None:
         while True:
             await asyncio.sleep(_FOLLOW_CERTIFICATES_S)
             for address, connection in list(self._connections.items()):

@@ -16,12 +16,14 @@ import threading
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
 
-from truespan.runtime.tls import Tls
 from truespan.server.addresses import binding, family_of
+
+if TYPE_CHECKING:
+    from truespan.runtime.tls import Tls
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +43,7 @@ class Monitoring:
         not_ready: Callable[[], str | None],
         status: Callable[[], Awaitable[dict[str, Any]]] | None = None,
         stuck_after_s: float = STUCK_AFTER_S,
-        tls: Tls | None = None,
+        tls: "Tls | None" = None,
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._stuck_after_s = stuck_after_s

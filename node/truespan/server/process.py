@@ -10,21 +10,23 @@ import time
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import prometheus_client as prometheus
 import uvloop
 
 from truespan.runtime.tasks import FATAL, Tasks
-from truespan.runtime.tls import Tls
 from truespan.security.choice import tls_folder
 from truespan.server.settings_file import SettingsFile
+
+if TYPE_CHECKING:
+    from truespan.runtime.tls import Tls
 
 log = logging.getLogger(__name__)
 
 
 class Process:
-    def __init__(self, settings: SettingsFile, tls: Tls | None = None) -> None:
+    def __init__(self, settings: SettingsFile, tls: "Tls | None" = None) -> None:
         self.settings = settings
         self.tls = tls
         self.after_loop = contextlib.ExitStack()
@@ -52,11 +54,18 @@ def run_process(service: Service, settings_path: Path, bind_host: str = "localho
     """Runs the service until SIGTERM or SIGINT."""
     _configure_logging()
     prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]
-    certificates = tls_folder(bind_host)
-    process = Process(SettingsFile(settings_path), Tls(certificates) if certificates else None)
+    process = Process(SettingsFile(settings_path), _load_tls(bind_host))
     with process.after_loop:
         uvloop.run(_run(service, process))
     log.info("stopped")
+
+
+def _load_tls(bind_host: str) -> "Tls | None":
+    if (folder := tls_folder(bind_host)) is None:
+        return None
+    from truespan.runtime.tls import Tls  # Its library takes 8 MB, which plain text is spared.
+
+    return Tls(folder)
 
 
 async def _run(service: Service, process: Process) -> None:

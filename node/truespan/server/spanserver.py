@@ -23,7 +23,6 @@ from truespan.runtime.rpc import ServerId
 from truespan.runtime.tcp import TcpNetwork
 from truespan.schema.directories import Directories
 from truespan.server.addresses import Addresses, binding, join_address, reserve_port
-from truespan.server.guard import Guard
 from truespan.server.host_time import HostTime
 from truespan.server.monitoring import Monitoring
 from truespan.server.node import Node
@@ -137,6 +136,8 @@ class Spanserver:
                 server = grpc.aio.server(options=SERVER_OPTIONS)
                 server.add_insecure_port(join_address(host, port))
             else:
+                from truespan.server.guard import Guard
+
                 guard = Guard(process.tls, api.is_unsupported, process.metrics)
                 server = grpc.aio.server(options=SERVER_OPTIONS, interceptors=[guard])
                 server.add_secure_port(join_address(host, port), guard.server_credentials())

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
 from random import Random
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import uvloop
 from prometheus_client import CollectorRegistry
@@ -20,8 +20,10 @@ from truespan.runtime.record import FileRecord
 from truespan.runtime.rpc import ServerId
 from truespan.runtime.tasks import FATAL, report_fatal
 from truespan.runtime.tcp import TcpNetwork
-from truespan.runtime.tls import Tls
 from truespan.truetime.server import TimeServer, TimeStatus, TimeView
+
+if TYPE_CHECKING:
+    from truespan.runtime.tls import Tls
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +40,7 @@ class TimeServerThread:
         record_path: Path,
         metrics: CollectorRegistry,
         drift_ppm: int,
-        tls: Tls | None = None,
+        tls: "Tls | None" = None,
     ) -> None:
         self.port = port
         """After `start`, the port in use, even if 0 was asked for."""
