@@ -3,6 +3,7 @@
 from tests.simulation.truetime import EpochChecker
 from tests.truetime.world import World
 
+ENOUGH_READINGS = 1_000
 _HOUR_NS = 3_600 * 10**9
 
 
@@ -12,19 +13,28 @@ def torment(seed, faults=25):
     drift_ppm = [200, 10_000][seed % 2]  # A loose bound magnifies any mistake about drift.
     with World(seed, "abcde", founders, drift_ppm) as world:
         EpochChecker(world.loop, world.network)
-        nemesis, has_accused = Nemesis(world), False
-        for _ in range(faults):
-            world.random.choice(nemesis.faults)()
-            world.run(world.random.choice([0.001, 0.05, 0.3, 1, 2, 2, 6]) * world.random.random())
-            has_accused |= any(host.violations("rate") for host in world)
-        assert not has_accused, "the SLA tester accused a sound clock"
-        nemesis.mend()
-        world.run(6)  # Stragglers arrive, and samples from before the mending expire.
-        world.settle(within_s=10)
-        world.run_until(lambda: _has_converged(world), within_s=15)
-        world.run(1)
-        assert [host.outages for host in world] == [0] * 5
+        nemesis = Nemesis(world)
+        # A universe that had no time for most of a round has shown little, so it gets another.
+        for _ in range(5):
+            _break_and_mend(world, nemesis, faults)
+            if world.checker.readings > ENOUGH_READINGS:
+                break
         return world.checker.readings, world["a"].read()
+
+
+def _break_and_mend(world, nemesis, faults):
+    has_accused = False
+    for _ in range(faults):
+        world.random.choice(nemesis.faults)()
+        world.run(world.random.choice([0.001, 0.05, 0.3, 1, 2, 2, 6]) * world.random.random())
+        has_accused |= any(host.violations("rate") for host in world)
+    assert not has_accused, "the SLA tester accused a sound clock"
+    nemesis.mend()
+    world.run(6)  # Stragglers arrive, and samples from before the mending expire.
+    world.settle(within_s=10)
+    world.run_until(lambda: _has_converged(world), within_s=15)
+    world.run(1)
+    assert [host.outages for host in world] == [0] * 5
 
 
 def _has_converged(world):

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from tests.truetime.nemesis import torment
+from tests.truetime.nemesis import ENOUGH_READINGS, torment
 
 SEEDS = range(int(os.environ.get("TRUESPAN_TIME_SEEDS", "15")))
 
@@ -12,7 +12,7 @@ SEEDS = range(int(os.environ.get("TRUESPAN_TIME_SEEDS", "15")))
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_mix_of_faults_reorders_time_or_loses_it_for_good(seed):
     readings, _ = torment(seed)
-    assert readings > 1_000
+    assert readings > ENOUGH_READINGS
 
 
 def test_a_seed_replays_exactly():

@@ -109,7 +109,7 @@ def time(
 def switchover(
     context: typer.Context,
     server: Annotated[
-        str | None, typer.Argument(metavar="[SERVER]", help="By default, the named successor.")
+        str | None, typer.Argument(metavar="SERVER", help="By default, the named successor.")
     ] = None,
     endpoint: Annotated[str | None, typer.Option(metavar="HOST:PORT", help=_ANY_SERVER)] = None,
 ) -> None:
