@@ -35,6 +35,7 @@ T = TypeVar("T")
 _BODY, _CREATED, _SCHEMA_CHANGED = range(3)
 _SYSTEM = Database.system()
 _TELL_PEERS_S = 0.25
+_ASK_LEADER_S = 1.0
 _SURELY_STALE_NS = 2 * SECOND_NS
 
 _FORGET = Method("catalog.forget", str, type(None))
@@ -90,9 +91,16 @@ class Catalog:
         if name not in self._cache and name not in self._distrusted:
             with contextlib.suppress(DatabaseNotFound):
                 timestamp_ns = await self._transactions.bounded_timestamp(_SYSTEM, at_least_ns)
-                if timestamp_ns < self._transactions.present_ns() - _SURELY_STALE_NS:
-                    snapshot = self._transactions.snapshot(_SYSTEM, timestamp_ns)
-                    return await _read_database(snapshot, name)
+                if timestamp_ns >= self._transactions.present_ns() - _SURELY_STALE_NS:
+                    # The zone may have been cut off a moment ago.
+                    with contextlib.suppress(TimeoutError, Unavailable):
+                        async with asyncio.timeout(_ASK_LEADER_S):
+                            return await self.database(name)
+                snapshot = self._transactions.snapshot(_SYSTEM, timestamp_ns)
+                database = await _read_database(snapshot, name)
+                # Kept, since a later read may be at a timestamp that this replica cannot serve.
+                if name not in self._distrusted:
+                    return self._cache.setdefault(name, database)
         return await self.database(name)
 
     async def database_at(self, name: str, timestamp_ns: int) -> Database:
