@@ -8,7 +8,7 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.txt
 SEEDS ?= 100
 
-.PHONY: help up test lint interop e2e simulate benchmark
+.PHONY: help up test lint scenarios interop e2e simulate benchmark
 
 help: ## List these targets
 	@sed -n 's/^\([a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 12
@@ -24,6 +24,9 @@ lint: $(VENV)/.installed-dev ## Check style, types and layering
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+scenarios: $(VENV)/.installed-dev ## Move data and lose zones, on real processes
+	$(BIN)/python -m pytest tests/scenarios $(ARGS)
 
 interop: $(VENV)/.installed-dev ## Test against chronyd and promtool; see tests/debian/fetch
 	$(BIN)/python -m pytest tests/debian $(ARGS)

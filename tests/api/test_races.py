@@ -30,7 +30,9 @@ class Server:
         self.catalog = node.gateway.catalog
         held = HeldTransactions()
         self.records = Records(node.gateway, "session", spanner_pb.Session)
-        self.sessions = Sessions(node.gateway, self.records, self.catalog.database, held.vacate)
+        self.sessions = Sessions(
+            node.gateway, self.records, lambda name, _: self.catalog.database(name), held.vacate
+        )
         self.spanner = Spanner(node.gateway, node.rpc, self.sessions, held, Tasks())
 
     async def set_up(self):

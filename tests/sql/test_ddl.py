@@ -105,3 +105,19 @@ def test_database_names():
     for name in ("Upper", "x", "`dash-`", "a" * 31):
         with pytest.raises(InvalidArgument, match="Invalid database name"):
             parse_create_database(f"CREATE DATABASE {name}")
+
+
+def retaining(value: str, schema: Schema = SCHEMA) -> Schema:
+    return apply_ddl(schema, f"ALTER DATABASE db SET OPTIONS (version_retention_period = {value})")
+
+
+def test_retention_takes_each_unit_and_null_restores_the_default():
+    periods = ("'1s'", "'90m'", "'168h'", "'7d'")
+    assert [retaining(each).retention_s for each in periods] == [1, 5_400, 604_800, 604_800]
+    assert retaining("NULL", retaining("'2d'")) == SCHEMA
+
+
+@pytest.mark.parametrize("value", ["'0s'", "'604801s'", "'1.5h'", "'-1h'", "'1w'", "''", "3"])
+def test_a_bad_retention_is_refused(value):
+    with pytest.raises(InvalidArgument, match=r"from 1s to 7d|Expected a string"):
+        retaining(value)

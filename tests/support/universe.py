@@ -118,6 +118,7 @@ class LocalUniverse:
             self.stop()
             print(self.logs())
             raise
+        servers = [server for server in servers if server["endpoint"]]  # Not those left out.
         self.servers = {s["name"]: s for s in sorted(servers, key=lambda s: s["endpoint"])}
 
     def stop(self, how: signal.Signals = signal.SIGTERM) -> int:

@@ -13,9 +13,8 @@ from truespan.api.statements import schema_of
 from truespan.api.status import InstanceNotFound
 from truespan.errors import InvalidArgument, Unavailable
 from truespan.placement.database import RESTORING
-from truespan.runtime.clock import SECOND_NS
 from truespan.schema.model import Schema
-from truespan.sql.ddl import apply_ddl, parse_create_database, schema_ddl
+from truespan.sql.ddl import apply_ddl, options_ddl, parse_create_database, schema_ddl
 from truespan.transaction.catalog import Database, DatabaseNotFound
 from truespan.transaction.gateway import Gateway
 
@@ -34,9 +33,12 @@ class Databases:
         self._sessions = sessions
         self._find_instance = find_instance
 
-    async def find(self, name: str) -> Database:
+    async def find(self, name: str, nearby: bool = False) -> Database:
+        names.DATABASE.check(name)
         try:
-            return await self._catalog.database(names.DATABASE.check(name), refresh=True)
+            if nearby:
+                return await self._catalog.database_nearby(name, 0)
+            return await self._catalog.database(name, refresh=True)
         except DatabaseNotFound:
             await self._find_instance(names.parent(name))  # If that is missing, say so instead.
             raise
@@ -66,12 +68,13 @@ class Databases:
 
     async def get_database_ddl(self, request: Message) -> Message:
         schema = schema_of(await self.find(request.database))
-        return database_pb.GetDatabaseDdlResponse(statements=schema_ddl(schema))
+        options = options_ddl(schema, names.last_part(request.database))
+        return database_pb.GetDatabaseDdlResponse(statements=options + schema_ddl(schema))
 
     async def create_database(self, request: Message) -> Message:
         await self._find_instance(request.parent)
         name = f"{request.parent}/databases/{parse_create_database(request.create_statement)}"
-        schema = await applied(Schema.empty(), request.extra_statements)
+        schema = await applied(Schema.empty(), request.extra_statements, name)
 
         async def create() -> tuple[Message, Message]:
             database = await self.create(name, schema)
@@ -115,7 +118,7 @@ class Databases:
         """The new schema is worked out before any lock is taken, and again if it was overtaken."""
         while True:
             base = await self._catalog.database(name, refresh=True)
-            schema = await applied(schema_of(base), statements)
+            schema = await applied(schema_of(base), statements, name)
             with contextlib.suppress(Overtaken):
                 return await self._catalog.alter_database(name, replacing(base, schema))
 
@@ -136,7 +139,7 @@ class Databases:
             name=database.name,
             state="CREATING" if RESTORING in names.last_part(database.name) else "READY",
             create_time=timestamp(database.created_ns),
-            version_retention_period=f"{database.retention_ns // (3600 * SECOND_NS)}h",
+            version_retention_period=schema_of(database).retention_period or "1h",
             earliest_version_time=timestamp(oldest_ns),
             database_dialect="GOOGLE_STANDARD_SQL",
         )
@@ -155,8 +158,8 @@ def replacing(base: Database, schema: Schema) -> Callable[[Database], tuple[byte
     return change
 
 
-async def applied(schema: Schema, statements: Sequence[str]) -> Schema:
+async def applied(schema: Schema, statements: Sequence[str], name: str | None = None) -> Schema:
     for statement in statements:
-        schema = apply_ddl(schema, statement)
+        schema = apply_ddl(schema, statement, name and names.last_part(name))
         await asyncio.sleep(0)  # A batch may have thousands, and leases must be renewed meanwhile.
     return schema

@@ -15,10 +15,11 @@ _SPANNER = {
     "request_options precommit_token routing_hint",
     "CreateSessionRequest": "database session",
     "ExecuteBatchDmlRequest": f"{_STATEMENT} statements seqno last_statements",
-    "ExecuteSqlRequest": f"{_STATEMENT} sql params param_types resume_token seqno query_options "
-    "last_statement routing_hint",
+    "ExecuteSqlRequest": f"{_STATEMENT} directed_read_options sql params param_types resume_token "
+    "seqno query_options last_statement routing_hint",
     "ListSessionsRequest": f"database {_PAGE}",
     "ReadRequest": f"{_STATEMENT} table columns key_set limit resume_token routing_hint "
+    "directed_read_options "
     "order_by=ORDER_BY_PRIMARY_KEY order_by=ORDER_BY_NO_ORDER lock_hint=LOCK_HINT_SHARED",
     "RequestOptions": "priority request_tag transaction_tag",
     "Session": "name labels create_time approximate_last_use_time multiplexed",

@@ -1,13 +1,20 @@
-"""Read-only transactions: choosing the timestamp, and running statements at it."""
+"""Read-only transactions: choosing the timestamp, and running statements at it.
 
+A stale read must work in a zone that is cut off, so its path needs neither TrueTime nor a leader.
+"""
+
+import asyncio
 import contextlib
+import itertools
 from collections.abc import AsyncGenerator
 
+from truespan.api.directions import direction_of
 from truespan.api.messages import Message, spanner_pb, timestamp
 from truespan.api.results import Responder, Result
 from truespan.api.statements import SCHEMA_ERRORS, Statements
 from truespan.api.tokens import Resume, encode_transaction
 from truespan.errors import InvalidArgument, Unavailable
+from truespan.placement.proxy import NEARBY, Direction
 from truespan.runtime.clock import MICROSECOND_NS, SECOND_NS
 from truespan.schema.values import MAX_TIMESTAMP_NS, MIN_TIMESTAMP_NS
 from truespan.tablet.protocol import StaleCatalog
@@ -16,6 +23,11 @@ from truespan.transaction.gateway import Gateway
 
 _MAX_FUTURE_NS = 3600 * SECOND_NS
 _ATTEMPTS = 8
+_PAUSE_S = 0.1
+_MAX_PAUSES = 36_000
+"""An hour, which is the clients' default deadline."""
+_RETENTION_MARGIN_NS = 5 * SECOND_NS
+_BOUNDED = ("max_staleness", "min_read_timestamp")
 
 
 class ReadOnly:
@@ -24,7 +36,7 @@ class ReadOnly:
         self._statements = statements
 
     async def begin(self, database: str, options: Message) -> Message:
-        timestamp_ns = self._choose_timestamp(options, single_use=False)
+        timestamp_ns = await self._choose_timestamp(database, options, NEARBY, single_use=False)
         await self._gateway.catalog.database_at(database, timestamp_ns)
         transaction = spanner_pb.Transaction()
         _describe(transaction, database, options, timestamp_ns, has_id=True)
@@ -33,14 +45,36 @@ class ReadOnly:
     async def execute(
         self, database: str, request: Message, respond: Responder, timestamp_ns: int | None
     ) -> AsyncGenerator[Message, None]:
-        """`timestamp_ns` is that of a transaction that has begun already, if any."""
+        """`timestamp_ns` is that of a transaction that has begun already, if any.
+
+        A read that cannot be served waits for its deadline. Clients answer UNAVAILABLE on a stream
+        by calling again at once with a new deadline, so they would spin and never fail.
+        """
+        for pauses in itertools.count():
+            has_answered = False
+            try:
+                attempt = self._execute(database, request, respond, timestamp_ns)
+                async with contextlib.aclosing(attempt) as messages:
+                    async for message in messages:
+                        has_answered = True
+                        yield message
+                return
+            except Unavailable:
+                if has_answered or pauses == _MAX_PAUSES:
+                    raise
+            await asyncio.sleep(_PAUSE_S)
+
+    async def _execute(
+        self, database: str, request: Message, respond: Responder, timestamp_ns: int | None
+    ) -> AsyncGenerator[Message, None]:
+        direction = direction_of(request)
         selector, resume = request.transaction, Resume.of(request)
         begins = selector.HasField("begin")
         options = (selector.begin if begins else selector.single_use).read_only
         if resume and timestamp_ns not in (None, resume.anchor):
             raise InvalidArgument("The resume_token belongs to a different transaction")
         if timestamp_ns is None and not resume:
-            timestamp_ns = self._choose_timestamp(options, single_use=not begins)
+            timestamp_ns = await self._choose_timestamp(database, options, direction, not begins)
         start = resume or Resume(timestamp_ns or 0, 0)
         await self._wait_for(start.anchor)
 
@@ -48,7 +82,7 @@ class ReadOnly:
             then = await self._gateway.catalog.database_at(database, start.anchor)
             is_first = True
             try:
-                result = self._result(then, request, start.anchor)
+                result = self._result(then, request, start.anchor, direction)
                 async with contextlib.aclosing(respond(result, request, start)) as messages:
                     async for message in messages:
                         if is_first and (begins or options.return_read_timestamp):
@@ -65,42 +99,49 @@ class ReadOnly:
                     raise
         raise Unavailable("The database's schema or placement changed during the read")
 
-    def _result(self, database: Database, request: Message, timestamp_ns: int) -> Result:
+    def _result(
+        self, database: Database, request: Message, timestamp_ns: int, direction: Direction
+    ) -> Result:
         statement = self._statements.prepare(database, request)
         if statement.execute:
             raise InvalidArgument(
                 "DML statements can only be performed in a read-write transaction that is not "
                 "single-use."
             )
-        return statement.result(self._gateway.snapshot(database, timestamp_ns))
+        return statement.result(self._gateway.snapshot(database, timestamp_ns, direction))
 
     async def _has_changed(self, used: Database, timestamp_ns: int) -> bool:
         await self._gateway.catalog.database(used.name, refresh=True)
         then = await self._gateway.catalog.database_at(used.name, timestamp_ns)
         return (then.id, then.version) != (used.id, used.version)
 
-    def _choose_timestamp(self, options: Message, single_use: bool) -> int:
+    async def _choose_timestamp(
+        self, database: str, options: Message, direction: Direction, single_use: bool
+    ) -> int:
         bound = options.WhichOneof("timestamp_bound")
-        now_ns = self._gateway.strong_timestamp()
         if bound in (None, "strong"):
-            return now_ns
+            return self._gateway.strong_timestamp()
         value = getattr(options, bound)
         given_ns: int = value.seconds * SECOND_NS + value.nanos
         if bound.endswith("staleness") and given_ns < 0:
             raise InvalidArgument(f"{bound} must not be negative")
         if not MIN_TIMESTAMP_NS <= given_ns <= MAX_TIMESTAMP_NS:
             raise InvalidArgument(f"{bound} is out of range")
-        if bound == "exact_staleness":
-            return now_ns - given_ns // MICROSECOND_NS * MICROSECOND_NS
-        if bound != "read_timestamp" and not single_use:
+        if bound in _BOUNDED and not single_use:
             raise InvalidArgument(f"{bound} can only be used in a single-use transaction")
-        if bound == "max_staleness":
-            return now_ns
+        now_ns = self._gateway.present_ns()
+        if bound.endswith("staleness"):
+            given_ns = now_ns - given_ns // MICROSECOND_NS * MICROSECOND_NS
         _check_not_far_ahead(given_ns, now_ns)
-        return given_ns if bound == "read_timestamp" else max(given_ns, now_ns)
+        if bound not in _BOUNDED:
+            return given_ns
+        known = await self._gateway.catalog.database_nearby(database, min(given_ns, now_ns))
+        # However lax the bound, the timestamp must not have expired by the time that it is used.
+        retained_ns = now_ns - max(0, known.retention_ns - _RETENTION_MARGIN_NS)
+        return await self._gateway.bounded_timestamp(known, max(given_ns, retained_ns), direction)
 
     async def _wait_for(self, timestamp_ns: int) -> None:
-        now_ns = self._gateway.strong_timestamp()
+        now_ns = self._gateway.present_ns()
         if timestamp_ns > now_ns:
             _check_not_far_ahead(timestamp_ns, now_ns)
             await self._gateway.truetime.wait_until_after(timestamp_ns)

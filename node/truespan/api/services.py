@@ -23,6 +23,7 @@ from truespan.api.records import Records
 from truespan.api.restores import Restores
 from truespan.api.sessions import Sessions
 from truespan.api.spanner import METHODS, Spanner
+from truespan.api.split_points import SplitPoints
 from truespan.errors import InvalidArgument, TruespanError
 from truespan.runtime.rpc import Rpc
 from truespan.runtime.tasks import Tasks
@@ -89,6 +90,8 @@ class Api:
             "CreateDatabase GetDatabase ListDatabases DropDatabase UpdateDatabaseDdl "
             "GetDatabaseDdl ListDatabaseOperations",
         )
+        split_points = SplitPoints(gateway, databases.find)
+        self._offer(_DATABASE_ADMIN, database_pb, split_points, "AddSplitPoints")
         self._offer(
             _INSTANCE_ADMIN,
             instance_pb,

@@ -31,6 +31,10 @@ _TRUST_S = 10
 """How long a server takes a regular session to exist after it last saw the record."""
 
 
+FindDatabase = Callable[[str, bool], Awaitable[Database]]
+"""By its name, and whether a copy that needs no leader will do."""
+
+
 class Session(NamedTuple):
     name: str
     database: str
@@ -42,10 +46,11 @@ class Sessions:
         self,
         gateway: Gateway,
         records: Records,
-        find_database: Callable[[str], Awaitable[Database]],
+        find_database: FindDatabase,
         on_delete: Callable[[Session], object],
     ) -> None:
         self._truetime = gateway.truetime
+        self._present_ns = gateway.present_ns
         self._records = records
         self._find_database = find_database
         self._on_delete = on_delete
@@ -80,12 +85,12 @@ class Sessions:
         if not session.multiplexed:
             await self._renew(stored := await self._stored(session))
             return stored
-        await self._find_database(session.database)
+        await self._find_database(session.database, True)
         created = timestamp(created_s * SECOND_NS)
         return spanner_pb.Session(name=session.name, multiplexed=True, create_time=created)
 
     async def list_sessions(self, request: Message) -> Message:
-        await self._find_database(request.database)
+        await self._find_database(request.database, False)
         sessions, token = page(request, await self._records.under(f"{request.database}/"))
         return spanner_pb.ListSessionsResponse(sessions=sessions, next_page_token=token)
 
@@ -101,8 +106,9 @@ class Sessions:
 
     async def _create(self, database: str, template: Message, count: int) -> list[Message]:
         names.check_labels(template.labels)
-        await self._find_database(database)
-        now_ns = self._truetime.now().earliest
+        # A zone that is cut off must still give out the sessions that its stale reads need.
+        await self._find_database(database, template.multiplexed)
+        now_ns = self._present_ns()
         prefix = f"{'m' if template.multiplexed else 'r'}{_FORMAT}-{now_ns // SECOND_NS:09x}"
         sessions = [
             spanner_pb.Session(
@@ -120,7 +126,7 @@ class Sessions:
 
     async def _stored(self, session: Session) -> Message:
         if (stored := await self._records.get(session.name)) is None:
-            await self._find_database(session.database)  # If that is missing, say so instead.
+            await self._find_database(session.database, False)  # If that is gone, say so instead.
             raise SessionNotFound(session.name)
         return stored
 

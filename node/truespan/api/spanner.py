@@ -2,6 +2,7 @@
 
 import contextlib
 
+from truespan.api.directions import is_directed
 from truespan.api.forwarding import Forwarding, Responses
 from truespan.api.held import HeldTransactions
 from truespan.api.messages import Empty, Message, spanner_pb, timestamp
@@ -109,12 +110,15 @@ class Spanner:
     async def _execute(self, method: str, request: Message) -> Responses:
         session = await self._sessions.use(request.session)
         id = _selected(session, request.transaction)
+        writes = isinstance(id, TransactionId) or request.transaction.begin.HasField("read_write")
+        if writes and is_directed(request):
+            raise InvalidArgument("Directed reads can only be performed in a read-only transaction")
         respond = at_once if METHODS[method][1] is spanner_pb.ResultSet else in_parts
         if isinstance(id, TransactionId) and id.gateway != self._me:
             responses = self._forward_statement(id, method, request)
         elif isinstance(id, TransactionId):
             responses = self._read_write.execute(session, request, respond, id)
-        elif request.transaction.begin.HasField("read_write"):
+        elif writes:
             responses = self._read_write.execute(session, request, respond, None)
         else:
             if id is None:

@@ -7,14 +7,10 @@ from typing import Annotated, Literal, NoReturn
 
 import typer
 
-from truespan.cli import backup_commands
+from truespan.cli import backup_commands, placement_commands
+from truespan.cli.flags import ANY_SERVER, LOCAL_ENDPOINT, LOCAL_PORT, LOOPBACK, AsJson, Endpoint
 from truespan.cli.security import certificates, with_tls_flags
 from truespan.errors import TruespanError
-
-LOOPBACK = "127.0.0.1"
-LOCAL_PORT = 9010
-LOCAL_ENDPOINT = f"{LOOPBACK}:{LOCAL_PORT}"
-_ANY_SERVER = "The client port of any server."
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.add_typer(certificates)
@@ -33,8 +29,6 @@ TimeSegment = Annotated[
 ]
 Bind = Annotated[str, typer.Option(metavar="HOST", help="The address to listen on.")]
 HttpPort = Annotated[int, _port("For metrics and probes.")]
-Endpoint = Annotated[str, typer.Option(metavar="HOST:PORT", help=_ANY_SERVER)]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 
 
 @app.callback(invoke_without_command=True)
@@ -83,7 +77,7 @@ def up(
 
 @app.command()
 def status(endpoint: Endpoint = LOCAL_ENDPOINT, as_json: AsJson = False) -> None:
-    """Show a universe's servers, time and Paxos groups."""
+    """Show a universe's servers, time, Paxos groups and placement."""
     from truespan.cli.status import print_status
 
     print_status(endpoint, as_json)
@@ -111,7 +105,7 @@ def switchover(
     server: Annotated[
         str | None, typer.Argument(metavar="SERVER", help="By default, the named successor.")
     ] = None,
-    endpoint: Annotated[str | None, typer.Option(metavar="HOST:PORT", help=_ANY_SERVER)] = None,
+    endpoint: Annotated[str | None, typer.Option(metavar="HOST:PORT", help=ANY_SERVER)] = None,
 ) -> None:
     """Move the primary time server, with no pause in time."""
     from truespan.cli.truetime import switch_over
@@ -172,6 +166,7 @@ def timeslave(
 
 
 app.add_typer(backup_commands.commands)
+app.add_typer(placement_commands.commands)
 
 
 def main() -> None:

@@ -25,9 +25,16 @@ class Plan:
 
 
 def make_plan(
-    shape: Shape, folder: Folder, first_port: int, reservations: contextlib.ExitStack
+    shape: Shape,
+    folder: Folder,
+    first_port: int,
+    reservations: contextlib.ExitStack,
+    running: Plan | None = None,
 ) -> Plan:
-    """Every port stays reserved until `reservations` closes, so a restart finds its own free."""
+    """Every port stays reserved until `reservations` closes, so a restart finds its own free.
+
+    The processes of a `running` plan stay as they are, and new servers take the next client ports.
+    """
 
     def reserve(port: int = 0) -> int:
         with binding(_HOST, port, "--port"):
@@ -43,10 +50,12 @@ def make_plan(
     zones = dict(shape.servers())
     if first_port + len(zones) - 1 > _LAST_PORT:
         raise InvalidArgument(f"--port {first_port} leaves no room for {len(zones)} servers' ports")
-    client_ports = [reserve(first_port + offset) for offset in range(len(zones))]
-    addresses = {
+    addresses = dict(running.addresses) if running else {}
+    added = [name for name in zones if name not in addresses]
+    client_ports = [reserve(first_port + offset) for offset in range(len(addresses), len(zones))]
+    addresses |= {
         name: Addresses(_HOST, _HOST, port, reserve(), reserve(), reserve())
-        for name, port in zip(zones, client_ports, strict=True)
+        for name, port in zip(added, client_ports, strict=True)
     }
     firsts = [addresses[server_name(zone, 0)] for zone in shape.zones]
     seeds = [Seed(at.advertised(at.peer_port), at.advertised(at.time_port)) for at in firsts]
@@ -56,6 +65,7 @@ def make_plan(
             "spanserver",
             name=name,
             zone=zones[name],
+            replica_type=shape.type_of(zones[name]),
             data_dir=folder.servers / name,
             port=at.client_port,
             peer_port=at.peer_port,
@@ -63,12 +73,13 @@ def make_plan(
             http_port=at.http_port,
         )
         for name, at in addresses.items()
+        if name in added
     ]
     return Plan(
         Settings(universe=shape.universe, seeds=seeds, time=shape.time),
         addresses,
-        spanservers,
-        child("timeslave", "timeslave", http_port=reserve()),
+        (running.spanservers if running else []) + spanservers,
+        running.timeslave if running else child("timeslave", "timeslave", http_port=reserve()),
     )
 
 

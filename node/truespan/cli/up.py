@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from truespan.cli.folder import Folder
+from truespan.cli.manifest_watch import ManifestWatch
 from truespan.cli.plan import Plan, make_plan
 from truespan.cli.shape import Request, Shape
 from truespan.cli.status import fetch_status
@@ -46,34 +47,69 @@ def run_universe(path: Path, first_port: int, request: Request) -> None:
             raise FailedPrecondition(f"the certificate in {certificates} does not name {name}")
     with folder.held(), contextlib.ExitStack() as reservations:
         previous = folder.read_shape()
-        shape = request.shape(previous)
-        plan = make_plan(shape, folder, first_port, reservations)
-        if shape != previous:
-            folder.write_shape(shape)
-        write_settings(folder.settings, plan.settings)
+        shape = request.shape(previous, lambda name: _is_drained(folder, name))
+        universe = _Universe(folder, first_port, reservations, shape)
+        watch = None
+        if request.manifest and request.declared:
+            watch = ManifestWatch(request.manifest, request.declared, shape, _say)
         signals = _catch_signals()
         _say(f"{'resuming' if previous else 'creating'} {_describe(shape)}")
         try:
-            _supervise(plan, folder, signals)
+            _supervise(universe, watch, signals)
             _say("stopping")
         finally:
             # The timeslave goes last: a commit that is under way needs the time to finish.
-            for children in (plan.spanservers, [plan.timeslave]):
+            for children in (universe.plan.spanservers, [universe.plan.timeslave]):
                 stop_all(children, hurried=lambda: signal.SIGINT in signals[1:])
 
 
-def _supervise(plan: Plan, folder: Folder, signals: list[int]) -> None:
-    ready = False
+class _Universe:
+    def __init__(
+        self, folder: Folder, first_port: int, reservations: contextlib.ExitStack, shape: Shape
+    ) -> None:
+        self.folder = folder
+        self._first_port = first_port
+        self._reservations = reservations
+        self.plan = self._prepare(shape, None)
+
+    def grow(self, shape: Shape) -> None:
+        before, self.plan = self.plan, self._prepare(shape, self.plan)
+        for name, at in self.plan.addresses.items():
+            if name not in before.addresses:
+                _say(f"starting {name} on {at.advertised(at.client_port)}")
+
+    def _prepare(self, shape: Shape, running: Plan | None) -> Plan:
+        with contextlib.ExitStack() as reserved:
+            plan = make_plan(shape, self.folder, self._first_port, reserved, running)
+            self.folder.write_shape(shape)
+            write_settings(self.folder.settings, plan.settings)
+            self._reservations.push(reserved.pop_all())
+        return plan
+
+
+def _is_drained(folder: Folder, name: str) -> bool:
+    from truespan.cli.drained import is_drained  # Seldom needed, and it loads RocksDB.
+
+    return is_drained(folder.servers / name)
+
+
+def _supervise(universe: _Universe, watch: ManifestWatch | None, signals: list[int]) -> None:
+    ready, folder = False, universe.folder
     explain_at = time.monotonic() + _EXPLAIN_EVERY_S
     while not signals:
+        plan = universe.plan
         for child in (plan.timeslave, *plan.spanservers):
             if (death := child.tend()) is None:
                 continue
             if not ready and death.status > 0:
                 raise FailedPrecondition(f"{death.name} could not start: {death.last_words}")
             _say(f"{death}; restarting it")
+        reason = None if ready else _not_ready(plan.addresses)
+        if watch and reason is None:
+            watch.tend(_endpoints(plan), universe.grow)
+            reason = None if watch.is_handed_over else "the placement policy is not stored yet"
         if not ready:
-            if (reason := _not_ready(plan.addresses)) is None:
+            if reason is None:
                 ready = True
                 _say(_how_to_connect(plan, folder))
             elif time.monotonic() > explain_at:
@@ -116,12 +152,16 @@ def _catch_signals() -> list[int]:
 
 
 def _describe(shape: Shape) -> str:
-    names = ", ".join(name for name, _zone in shape.servers())
+    names = ", ".join(shape.names())
     return f"the universe {shape.universe!r}: {names} and a timeslave"
 
 
+def _endpoints(plan: Plan) -> list[str]:
+    return [at.advertised(at.client_port) for at in plan.addresses.values()]
+
+
 def _how_to_connect(plan: Plan, folder: Folder) -> str:
-    endpoints = [at.advertised(at.client_port) for at in plan.addresses.values()]
+    endpoints = _endpoints(plan)
     first = next(iter(plan.addresses.values()))
     certificates = tls_folder(_LOOPBACK)
     in_plain_text = f"in plain text:\n    export SPANNER_EMULATOR_HOST={endpoints[0]}"

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from truespan.errors import InvalidArgument, TruespanError
 from truespan.placement.database import Database
 from truespan.schema import values
-from truespan.schema.layout import layout_of
+from truespan.schema.layout import Key, layout_of
 from truespan.schema.model import Column, Schema, Table
 from truespan.schema.types import Kind, Value
 from truespan.storage.spans import Span
@@ -57,9 +57,13 @@ class Directories:
     def key_of(self, database: Database, table: str, key: Sequence[str]) -> bytes:
         """The start of the directory of a row of any table, from its key or the first of it."""
         schema = _schema(database.schema)
-        lineage = schema.lineage(schema.table(table))
-        parsed = _parse_key(lineage[-1], key)
-        return layout_of(database, schema, lineage[0]).encode_key(parsed[: len(lineage[0].key)])
+        found = schema.table(table)
+        return directory_start(database, schema, found, _parse_key(found, key))
+
+
+def directory_start(database: Database, schema: Schema, table: Table, key: Key) -> bytes:
+    root = schema.lineage(table)[0]
+    return layout_of(database, schema, root).encode_key(key[: len(root.key)])
 
 
 def _parse_key(table: Table, texts: Sequence[str]) -> list[Value]:

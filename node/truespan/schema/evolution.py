@@ -10,6 +10,9 @@ from truespan.schema.model import Column, Schema, Table
 from truespan.schema.types import Kind
 
 _NAME = re.compile(rf"[A-Za-z][A-Za-z0-9_]{{0,{limits.MAX_NAME_LENGTH - 1}}}")
+_PERIOD = re.compile(r"([0-9]{1,9})([smhd])")
+_UNITS_S = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
+_MAX_RETENTION_S = 7 * _UNITS_S["d"]
 
 
 def add_table(schema: Schema, table: Table) -> Schema:
@@ -38,6 +41,19 @@ def drop_table(schema: Schema, table: Table) -> Schema:
             f"Cannot drop table {table.name} with interleaved tables: {names}."
         )
     return replace(schema, tables=tuple(each for each in schema.tables if each.id != table.id))
+
+
+def set_retention(schema: Schema, period: str | None) -> Schema:
+    if period is None:
+        return replace(schema, retention_s=Schema.empty().retention_s, retention_period=None)
+    match = _PERIOD.fullmatch(period)
+    seconds = int(match[1]) * _UNITS_S[match[2]] if match else 0
+    if not 1 <= seconds <= _MAX_RETENTION_S:
+        raise InvalidArgument(
+            f"Invalid version_retention_period: {period!r:.40}. It must be a whole number of s, m, "
+            "h or d, from 1s to 7d."
+        )
+    return replace(schema, retention_s=seconds, retention_period=period)
 
 
 def _check_name(what: str, name: str) -> None:

@@ -64,6 +64,8 @@ class Schema(_Stored, frozen=True):
     next_table_id: int = 1
     retention_s: int = 3_600
     """How far back the database can be read."""
+    retention_period: str | None = None
+    """The same as it was written, if it has been set."""
     migrations: tuple[str, ...] = ()
     """The statements that a SpannerDatabase has had applied, kept here to commit with them."""
     restored_by: str = ""

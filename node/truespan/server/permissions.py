@@ -20,7 +20,8 @@ _GRANTS = {
     },
     "google.spanner.admin.database.v1.DatabaseAdmin": {
         Role.READER: "GetDatabase ListDatabases GetDatabaseDdl",
-        Role.ADMIN: "CreateDatabase DropDatabase UpdateDatabaseDdl ListDatabaseOperations",
+        Role.ADMIN: "CreateDatabase DropDatabase UpdateDatabaseDdl ListDatabaseOperations "
+        "AddSplitPoints",
     },
     "google.spanner.admin.instance.v1.InstanceAdmin": {
         Role.READER: "GetInstance ListInstances GetInstanceConfig ListInstanceConfigs",

@@ -76,6 +76,7 @@ async def gather_status(
             _server(server, peers.cards.get(server.id), reports.get(server.id))
             | {"leaving": bool(roster and roster.is_leaving(server)), "groups": held[server.name]}
             | {"disk_full": peers.is_full(server.id)}
+            | {"drained": not held[server.name] and _is_let_go(server, roster, reports)}
             for _, server in sorted(servers.items())
         ],
         "time": {
@@ -109,6 +110,16 @@ def _placement(
     settled = is_current and not work and progress.moving is None
     fields: dict[str, Any] = msgspec.to_builtins(progress)
     return {"settled": settled, "groups_changing": changing} | fields
+
+
+def _is_let_go(server: Server, roster: Roster | None, reports: dict[ServerId, Report]) -> bool:
+    """Whether it is leaving, has erased its replicas if it is up, and has no vote on the time."""
+    if roster is None or not roster.is_leaving(server):
+        return False
+    if server.id in reports and reports[server.id].replicas:
+        return False
+    voters = [reports[id] for id in Membership(roster.groups[0].replicas).voters if id in reports]
+    return bool(voters) and not any(server.id in voter.time_voters for voter in voters)
 
 
 def _server(server: Server, card: Card | None, report: Report | None) -> dict[str, Any]:

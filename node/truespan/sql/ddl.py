@@ -27,7 +27,8 @@ def check_database_name(name: str) -> str:
     return name
 
 
-def apply_ddl(schema: Schema, statement: str) -> Schema:
+def apply_ddl(schema: Schema, statement: str, database: str | None = None) -> Schema:
+    """`database` is the id that an ALTER DATABASE must name."""
     match parse_schema_statement(Source(statement)):
         case syntax.CreateTable() as create:
             if create.if_not_exists and schema.find_table(create.name):
@@ -37,6 +38,10 @@ def apply_ddl(schema: Schema, statement: str) -> Schema:
             if if_exists and not schema.find_table(name):
                 return schema
             return evolution.drop_table(schema, schema.table(name))
+        case syntax.AlterDatabase(name, retention_period):
+            if database not in (None, name):
+                raise InvalidArgument(f"ALTER DATABASE names {name}, but this is {database}.")
+            return evolution.set_retention(schema, retention_period)
 
 
 def _table(schema: Schema, create: syntax.CreateTable) -> Table:
@@ -66,6 +71,13 @@ def schema_ddl(schema: Schema) -> list[str]:
     return [_table_ddl(schema, table) for table in schema.tables]
 
 
+def options_ddl(schema: Schema, database: str) -> list[str]:
+    if schema.retention_period is None:
+        return []
+    option = f"version_retention_period = '{schema.retention_period}'"
+    return [f"ALTER DATABASE {_quote(database)} SET OPTIONS (\n  {option}\n)"]
+
+
 def _table_ddl(schema: Schema, table: Table) -> str:
     columns = "".join(f"  {_column_ddl(column)},\n" for column in table.columns)
     key = ", ".join(
@@ -92,4 +104,4 @@ def _column_ddl(column: Column) -> str:
 
 
 def _quote(name: str) -> str:
-    return f"`{name}`" if name.upper() in RESERVED else name
+    return f"`{name}`" if name.upper() in RESERVED or "-" in name else name

@@ -1,6 +1,6 @@
 """What users and the operator can ask of placement. Each request is durable once it returns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from msgspec.structs import replace
 
@@ -67,7 +67,14 @@ class Placing:
         self, database: Database, keys: Sequence[bytes], until_ns: int | None = None
     ) -> None:
         """Starts a range at each key, which must begin a directory, and keeps it until then."""
-        await self._wish(database, [Wish(point(key)) for key in keys], keys, until_ns)
+        pins = dict.fromkeys(keys, until_ns or self._default_expiry_ns())
+        await self._wish(database, [Wish(point(key)) for key in keys], pins)
+
+    async def set_split_points(self, database: Database, until_ns: Mapping[bytes, int]) -> None:
+        """As `split`, with a time for each key. One that has passed lets its ranges merge again."""
+        now_ns = self._truetime.now().latest
+        wishes = [Wish(point(key)) for key, ns in until_ns.items() if ns > now_ns]
+        await self._wish(database, wishes, until_ns)
 
     async def move(self, database: Database, span: Span, group: int) -> None:
         roster = await self._keeper.revise(lambda unchanged: unchanged)
@@ -80,13 +87,16 @@ class Placing:
                 raise FailedPrecondition(
                     f"The placement policy does not allow all of those rows in group {group}"
                 )
-        await self._wish(database, [Wish(span, group)], span, None)
+        pins = dict.fromkeys(span, self._default_expiry_ns())
+        await self._wish(database, [Wish(span, group)], pins)
+
+    def _default_expiry_ns(self) -> int:
+        return self._truetime.now().latest + DEFAULT_PIN_NS
 
     async def _wish(
-        self, database: Database, wishes: list[Wish], pinned: Sequence[bytes], until_ns: int | None
+        self, database: Database, wishes: list[Wish], until_ns: Mapping[bytes, int]
     ) -> None:
-        until_ns = until_ns or self._truetime.now().latest + DEFAULT_PIN_NS
-        pins = dict.fromkeys(pinned, max(0, min(until_ns, LATEST)))
+        pins = {key: max(0, min(ns, LATEST)) for key, ns in until_ns.items()}
         covered = normalize(wish.span for wish in wishes)
 
         def wished(old: Database) -> Database:

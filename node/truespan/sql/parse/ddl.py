@@ -18,7 +18,7 @@ _UNSUPPORTED_STATEMENTS = {
         *(f"{verb} {name}" for verb in ("CREATE", "ALTER", "DROP") for name in _OBJECTS),
         *(f"CREATE OR REPLACE {name}" for name in ("VIEW", "MODEL", "PROPERTY GRAPH", "FUNCTION")),
         *("CREATE UNIQUE INDEX", "CREATE NULL_FILTERED INDEX", "CREATE UNIQUE NULL_FILTERED INDEX"),
-        *("ALTER TABLE", "ALTER DATABASE", "ALTER STATISTICS", "RENAME TABLE"),
+        *("ALTER TABLE", "ALTER STATISTICS", "RENAME TABLE"),
         *("GRANT", "REVOKE", "ANALYZE"),
     )
 }
@@ -63,10 +63,26 @@ def parse_schema_statement(source: Source) -> syntax.SchemaStatement:
     elif cursor.accept("CREATE"):
         cursor.expect("TABLE")
         statement = _create_table(cursor)
+    elif cursor.accept("ALTER", "DATABASE"):
+        name = cursor.name().text
+        cursor.expect("SET", "OPTIONS")
+        statement = syntax.AlterDatabase(name, cursor.parenthesized(_retention_option)[-1])
     else:
         raise cursor.expected("a DDL statement")
     cursor.expect_end()
     return statement
+
+
+def _retention_option(cursor: Cursor) -> str | None:
+    option = cursor.name()
+    if option.text.lower() != "version_retention_period":
+        raise cursor.source.unsupported(option.at, f"The database option {option.text}")
+    cursor.expect("=")
+    if cursor.accept("NULL"):
+        return None
+    if cursor.token.kind is not TokenKind.STRING:
+        raise cursor.expected("a string or null")
+    return str(cursor.advance().value)
 
 
 def _table_name(cursor: Cursor) -> str:

@@ -159,4 +159,10 @@ class DropTable:
     if_exists: bool
 
 
-SchemaStatement = CreateTable | DropTable
+@dataclass(frozen=True, slots=True)
+class AlterDatabase:
+    name: str
+    retention_period: str | None
+
+
+SchemaStatement = CreateTable | DropTable | AlterDatabase
