@@ -87,7 +87,10 @@ def test_only_a_drained_server_can_be_left_out(tmp_path):
             "a server and a whole zone to be drained",
         )
         universe.stop()
-        universe.start("-f", manifest)
+        universe.start(
+            "-f", write_manifest(manifest, {"a": {}}, balancing={"serverLostSeconds": 1})
+        )
+        universe.wait_for(lambda status: len(status["servers"]) == 1, "them to be forgotten")
         assert sorted(universe.processes()) == ["a-0", "timeslave"]
         markers += write_markers(database, range(9, 12))
         assert read_markers(database) == markers

@@ -129,10 +129,11 @@ class Peers:
         return long_enough and self.is_live(server)
 
     def lost(self, roster: Roster, silent_ns: int) -> list[ServerId]:
-        """Silence counts only while most servers are heard, or this may be the lost one."""
+        """Silence counts only while most staying servers are heard, or this one may be lost."""
         now_ns = self._runtime.clock.raw_ns()
         missed = [server.id for server in roster.servers if not self.is_live(server.id)]
-        if 2 * len(missed) > len(roster.servers):
+        staying = {server.id for server in roster.servers if not roster.is_leaving(server)}
+        if 2 * len(staying.intersection(missed)) > len(staying):
             missed = []
         self._missed_since_ns = {id: self._missed_since_ns.get(id, now_ns) for id in missed}
         return [
