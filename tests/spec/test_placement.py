@@ -40,7 +40,7 @@ def test_bare_numbers_and_dates_are_keys(tmp_path):
     [
         ({"type": "witness"}, {}, "at least one Zone must be read-write"),
         ({"type": "spare"}, {}, "spec.type should be 'read-write'"),
-        ({}, {"placements": [HOME, HOME]}, "spec.placements names the placement home twice"),
+        ({}, {"placements": [HOME, HOME]}, "spec.placements: names the placement home twice"),
         ({}, {"placements": [HOME | {"zones": ["a", "a"]}]}, "names the zone a twice"),
         ({}, {"assignments": [ROWS | {"end": [1]}]}, "needs a table"),
         ({}, {"assignments": [ROWS | {"table": "T", "end": [False]}]}, "should be a valid string"),
