@@ -133,8 +133,6 @@ def _describe(fault: ErrorDetails) -> str:
             return f"{field} is not a known field"
         case "model_type" | "dict_type":
             return f"{field} should be a mapping"
-        case "value_error":
-            return f"{field} {fault['ctx']['error']}"
     problem = fault["msg"].removeprefix("Input ").removeprefix("String ")
     if meaning := _PATTERN_MEANINGS.get(fault.get("ctx", {}).get("pattern", "")):
         problem = f"should be {meaning}"
