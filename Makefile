@@ -8,7 +8,7 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.txt
 SEEDS ?= 100
 
-.PHONY: help up test lint scenarios interop e2e simulate benchmark
+.PHONY: help up test lint scenarios interop privileged e2e simulate benchmark
 
 help: ## List these targets
 	@sed -n 's/^\([a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 12
@@ -31,15 +31,20 @@ scenarios: $(VENV)/.installed-dev ## Move data and lose zones, on real processes
 interop: $(VENV)/.installed-dev ## Test against chronyd and promtool; see tests/debian/fetch
 	$(BIN)/python -m pytest tests/debian $(ARGS)
 
+privileged: $(VENV)/.installed-dev ## As root: fill a real file system
+	$(BIN)/python -m pytest tests/privileged $(ARGS)
+
 e2e: $(VENV)/.installed-dev ## Test the operator on a kind cluster
 	PATH="$(abspath $(BIN)):$$PATH" tests/e2e/run $(ARGS)
 
 simulate: $(VENV)/.installed-dev ## Simulate SEEDS=100 universes, or replay SEED=N
 	$(BIN)/python -m tests.simulation $(if $(SEED),--seed $(SEED),--seeds $(SEEDS))
 
-benchmark: $(VENV)/.installed-dev ## Measure failover, start-up, idle memory and TrueTime
+benchmark: $(VENV)/.installed-dev ## Measure every figure in the manual
 	$(BIN)/python -m benchmarks.failover
 	$(BIN)/python -m benchmarks.startup
+	$(BIN)/python -m benchmarks.idle_groups
+	$(BIN)/python -m benchmarks.move
 	$(BIN)/python -m benchmarks.backup
 	$(BIN)/python -m benchmarks.truetime
 
