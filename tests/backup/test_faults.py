@@ -1,8 +1,6 @@
 """Backups and restores through load, deaths and the end of the retention."""
 
 import base64
-import contextlib
-import os
 import random
 import signal
 import subprocess
@@ -20,23 +18,11 @@ from truespan.backup.location import Folder
 from truespan.backup.restore import restore_backup
 from truespan.errors import FailedPrecondition
 
-_SHORT_RETENTION = """
-from truespan.schema import directories
-kind = next(each for each in vars(directories).values() if hasattr(each, "directory_of"))
-usual = kind.retention_ns
-kind.retention_ns = lambda self, schema: 2 * 10**9 if b"Fleeting" in schema else usual(self, schema)
-"""
-
 
 @pytest.fixture(scope="module")
 def other(tmp_path_factory):
-    """A second universe. No DDL sets a retention, so here a table's name does: to 2 s."""
-    folder = tmp_path_factory.mktemp("other")
-    (folder / "sitecustomize.py").write_text(_SHORT_RETENTION)
-    with contextlib.ExitStack() as stack:
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
-            running = stack.enter_context(LocalUniverse(folder))
+    """A second universe, which the tests may break."""
+    with LocalUniverse(tmp_path_factory.mktemp("other")) as running:
         yield running
 
 
@@ -61,16 +47,13 @@ def test_a_backup_under_load_restores_into_another_universe_with_the_same_total(
     copy.verify()
 
 
-def test_a_backup_that_outlasts_the_retention_fails_and_leaves_nothing(other, folder):
-    raw = Raw(other.endpoints[0])
-    ddl = [f"CREATE TABLE {t} (K INT64, V STRING(9)) PRIMARY KEY (K)" for t in ("T", "Fleeting")]
-    session = raw.session(raw.create_database(*ddl))
-    session.apply(write("insert", (1, "one")))
-    with (
-        Connection(other.endpoints) as connection,
-        pytest.raises(FailedPrecondition, match="outlasted the database's retention"),
-    ):
-        back_up(connection, session.database, folder, lambda *_: time.sleep(2.1))
+def test_a_backup_that_outlasts_the_retention_fails_and_leaves_nothing(connection, raw, folder):
+    database = raw.sample_session().database
+    alter = f"ALTER DATABASE {database.rpartition('/')[2]} SET OPTIONS "
+    statements = [alter + "(version_retention_period = '2s')"]
+    raw.call("UpdateDatabaseDdl", database=database, statements=statements)
+    with pytest.raises(FailedPrecondition, match="outlasted the database's retention"):
+        back_up(connection, database, folder, lambda *_: time.sleep(2.1))
     assert folder.sizes() == {}
 
 

@@ -43,6 +43,10 @@ def test_an_edit_of_what_was_applied_is_reported_and_holds_the_rest(connection, 
 def test_a_bad_statement_holds_its_whole_batch(connection, raw):
     with pytest.raises(InvalidArgument, match="statement 2: "):
         migrate(connection, name := new_name(), TABLE, "CREATE NONSENSE")
+    with pytest.raises(InvalidArgument, match=r"statement 1: .*other"):
+        migrate(
+            connection, name, "ALTER DATABASE other SET OPTIONS (version_retention_period='2h')"
+        )
     assert relatives(raw, name) == {}
     migrate(connection, name, TABLE)
     held = migrate(connection, name, TABLE, OTHER_TABLE, "DROP TABLE Absent")

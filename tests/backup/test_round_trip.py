@@ -130,6 +130,16 @@ def test_a_restored_database_has_no_half_filled_past_and_takes_changes(connectio
     assert copy.values() == ["one", "two", "three", "four"]
 
 
+def test_a_copy_under_another_name_keeps_the_retention(connection, raw, folder):
+    database = raw.create_database(TABLE)
+    alter = f"ALTER DATABASE {database.rpartition('/')[2]} SET OPTIONS "
+    statements = [alter + "(version_retention_period = '3d')"]
+    raw.call("UpdateDatabaseDdl", database=database, statements=statements)
+    back_up(connection, database, folder)
+    copy = raw.call("GetDatabase", name=restore(connection, folder))
+    assert copy.version_retention_period == "3d"
+
+
 def test_ddl_for_after_the_rows_runs_after_them(connection, raw, folder):
     manifest = back_up(connection, raw.sample_session().database, folder)
     blueprint = replace(manifest.blueprint, ddl_after_rows=("DROP TABLE T",))

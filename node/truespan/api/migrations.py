@@ -41,7 +41,7 @@ class Migrations:
                 except DatabaseNotFound:
                     if not request.create:
                         raise
-                    schema = await _migrated(Schema.empty(), request.statements)
+                    schema = await _migrated(Schema.empty(), request.statements, request.database)
                     database = await self._databases.create(request.database, schema)
                 return await self._catch_up(database, request.statements)
 
@@ -55,18 +55,18 @@ class Migrations:
             return Migrated(database.created_ns, len(done), edit, is_edited=True)
         if len(statements) > len(done):
             try:
-                schema = await _migrated(schema_of(database), statements)
+                schema = await _migrated(schema_of(database), statements, database.name)
             except _Refused as error:
                 return Migrated(database.created_ns, len(done), str(error))
             await self._catalog.alter_database(database.name, replacing(database, schema))
         return Migrated(database.created_ns, len(statements))
 
 
-async def _migrated(schema: Schema, statements: Sequence[str]) -> Schema:
+async def _migrated(schema: Schema, statements: Sequence[str], name: str) -> Schema:
     done = schema.migrations
     for number, statement in enumerate(statements[len(done) :], len(done) + 1):
         try:
-            schema = apply_ddl(schema, statement)
+            schema = apply_ddl(schema, statement, names.last_part(name))
         except (*SCHEMA_ERRORS, AlreadyExists, Unimplemented) as error:
             raise _Refused(f"statement {number}: {error}") from None
         await asyncio.sleep(0)  # Leases must be renewed meanwhile.

@@ -22,7 +22,7 @@ from truespan.api.statements import schema_of
 from truespan.errors import AlreadyExists, FailedPrecondition, InvalidArgument
 from truespan.placement.database import RESTORING
 from truespan.schema.model import Column, Schema
-from truespan.sql.ddl import check_database_name, schema_ddl
+from truespan.sql.ddl import check_database_name, options_ddl, schema_ddl
 from truespan.transaction.catalog import DatabaseNotFound
 from truespan.transaction.gateway import Gateway
 
@@ -43,14 +43,14 @@ class Restores:
         # The cache may have missed a schema change. This read is later, so it cannot have.
         await self._databases.find(request.database)
         then = await self._catalog.database_at(request.database, timestamp_ns)
-        blueprint = blueprint_of(schema_of(then))
+        blueprint = blueprint_of(schema_of(then), names.last_part(then.name))
         return Description(timestamp_ns, then.created_ns, then.retention_ns, blueprint)
 
     async def begin_restore(self, request: Restore) -> Restoring:
         """It drops what earlier attempts have left. One that is still running then fails."""
         if await self._is_done(request):
             return Restoring(is_done=True)
-        schema = await applied(Schema.empty(), request.ddl)
+        schema = await applied(Schema.empty(), request.ddl)  # It names the original database.
         for earlier in await self._catalog.list_databases(request.database + RESTORING):
             if earlier.name != request.staging:
                 await self._databases.drop(earlier.name)
@@ -88,7 +88,7 @@ class Restores:
         return True
 
 
-def blueprint_of(schema: Schema) -> Blueprint:
+def blueprint_of(schema: Schema, name: str) -> Blueprint:
     def named(columns: Sequence[Column]) -> tuple[str, ...]:
         return tuple(column.name for column in columns)
 
@@ -101,4 +101,5 @@ def blueprint_of(schema: Schema) -> Blueprint:
         )
         for table in schema.tables
     )
-    return Blueprint(tuple(schema_ddl(schema)), tables, migrations=schema.migrations)
+    ddl = (*options_ddl(schema, name), *schema_ddl(schema))
+    return Blueprint(ddl, tables, migrations=schema.migrations)

@@ -19,6 +19,8 @@ from truespan.errors import AlreadyExists, FailedPrecondition, NotFound
 from truespan.runtime.clock import SECOND_NS
 
 _NAME = re.compile(r"[0-9]{8}T[0-9]{6}\.[0-9]{6}Z")
+_GRACE_NS = 3600 * SECOND_NS
+"""For a backup that has read all that it needs, and is checking its files."""
 
 
 def place_in_series(series: Location, timestamp_ns: int) -> Location:
@@ -63,7 +65,7 @@ def prune(series: Location, made: Source, keep: int, retention_ns: int) -> list[
             continue
         if MANIFEST not in backup.sizes():
             # It may be running still, unless what it has to read is gone.
-            is_spare = source.timestamp_ns < made.timestamp_ns - 2 * retention_ns
+            is_spare = source.timestamp_ns < made.timestamp_ns - retention_ns - _GRACE_NS
         else:
             is_spare = kept >= keep
             kept += not is_spare and _is_complete(backup)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-_LOCAL = "127.0.0.1:9010"
+from truespan.cli.flags import LOCAL_ENDPOINT
 
 commands = typer.Typer(rich_markup_mode=None)
 
@@ -18,7 +18,7 @@ Endpoints = Annotated[
     typer.Option(
         "--endpoint",
         metavar="HOST:PORT",
-        help=f"The client port of any server; repeat it for spares.  [default: {_LOCAL}]",
+        help=f"The client port of any server; repeat it for spares.  [default: {LOCAL_ENDPOINT}]",
     ),
 ]
 ResultFile = Annotated[
@@ -50,7 +50,7 @@ def backup(
     _load_lightly()
     from truespan.cli.backup import run_backup
 
-    run_backup(endpoints or [_LOCAL], database, location, at, series, keep, result_file)
+    run_backup(endpoints or [LOCAL_ENDPOINT], database, location, at, series, keep, result_file)
 
 
 @commands.command()
@@ -71,7 +71,7 @@ def restore(
     _load_lightly()
     from truespan.cli.backup import run_restore
 
-    run_restore(endpoints or [_LOCAL], location, database, latest, request_id, result_file)
+    run_restore(endpoints or [LOCAL_ENDPOINT], location, database, latest, request_id, result_file)
 
 
 def _load_lightly() -> None:
