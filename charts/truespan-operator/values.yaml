@@ -4,9 +4,17 @@ image:
   # Empty means the chart's appVersion.
   tag: ""
   pullPolicy: IfNotPresent
+# For the operator's own pods, as a list of {name: SECRET}.
+imagePullSecrets: []
+
+# The one namespace to watch, and to have rights in. Empty means every namespace.
+watchNamespace: ""
+
+# One acts and the others stand by. Universes serve with none.
+replicas: 1
 
 crds:
-  # Turn off if you apply crds/ yourself. `helm uninstall` never removes them.
+  # Turn off if you apply crds/ yourself, or another release does. `helm uninstall` never removes them.
   install: true
 
 # The cluster's DNS suffix, which is part of every server's address.

@@ -10,6 +10,7 @@ import kopf
 from truespan.spec.common import GROUP, VERSION
 from truespan_operator.manifests.names import UNIVERSE_LABEL
 from truespan_operator.observe import UniverseKey
+from truespan_operator.watchdog import KINDS, Watchdog
 from truespan_operator.workers import Workers
 
 
@@ -30,6 +31,14 @@ def watches(workers: Workers) -> kopf.OperatorRegistry:
         workers.wake(UniverseKey(body.meta["namespace"], body.meta.labels[UNIVERSE_LABEL]))
 
     return registry
+
+
+def report_to(watchdog: Watchdog, registry: kopf.OperatorRegistry) -> None:
+    async def heard(event: kopf.RawEvent, resource: kopf.Resource, **_: Any) -> None:
+        watchdog.hear(str(resource.kind), event["type"], dict(event["object"]["metadata"]))
+
+    for kind in KINDS:
+        kopf.on.event(GROUP, VERSION, kind=kind, id=f"heard-{kind}", registry=registry)(heard)
 
 
 def kopf_settings() -> kopf.OperatorSettings:

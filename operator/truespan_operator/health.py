@@ -7,15 +7,16 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
+# Returns what is wrong, if anything is.
+Check = Callable[[], str | None]
+
 
 @asynccontextmanager
-async def serve_health(
-    port: int, *, is_live: Callable[[], bool], is_ready: Callable[[], bool]
-) -> AsyncIterator[None]:
+async def serve_health(port: int, *, not_live: Check, not_ready: Check) -> AsyncIterator[None]:
     application = web.Application()
     application.router.add_get("/metrics", _metrics)
-    application.router.add_get("/healthz", _probe(is_live, "a reconcile is stuck"))
-    application.router.add_get("/readyz", _probe(is_ready, "starting"))
+    application.router.add_get("/healthz", _probe(not_live))
+    application.router.add_get("/readyz", _probe(not_ready))
     runner = web.AppRunner(application, access_log=None)
     await runner.setup()
     try:
@@ -29,8 +30,9 @@ async def _metrics(_: web.Request) -> web.Response:
     return web.Response(body=generate_latest(), headers={"Content-Type": CONTENT_TYPE_LATEST})
 
 
-def _probe(check: Callable[[], bool], complaint: str) -> Handler:
+def _probe(check: Check) -> Handler:
     async def answer(_: web.Request) -> web.Response:
-        return web.Response(text="ok") if check() else web.Response(status=503, text=complaint)
+        complaint = check()
+        return web.Response(status=503 if complaint else 200, text=complaint or "ok")
 
     return answer

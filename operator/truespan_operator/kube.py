@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from collections.abc import Callable
 from typing import Any, Self
 
 from kubernetes.client import ApiClient, ApiException
@@ -18,6 +19,8 @@ TIMEOUT_S = 15
 
 _COLLECTIONS = {
     "ConfigMap": ("api/v1", "configmaps"),
+    "Lease": ("apis/coordination.k8s.io/v1", "leases"),
+    "PodDisruptionBudget": ("apis/policy/v1", "poddisruptionbudgets"),
     "Event": ("api/v1", "events"),
     "PersistentVolumeClaim": ("api/v1", "persistentvolumeclaims"),
     "Pod": ("api/v1", "pods"),
@@ -46,6 +49,7 @@ class KubeError(Exception):
 
 class Kube:
     def __init__(self, client: ApiClient) -> None:
+        self.may_write: Callable[[], bool] = lambda: True
         self._client = client
 
     @classmethod
@@ -75,8 +79,8 @@ class Kube:
         path = _collection(manifest["kind"], manifest["metadata"]["namespace"])
         await self._request("POST", path, body=manifest)
 
-    async def apply(self, manifest: Object, subresource: str = "") -> None:
-        await self._request(
+    async def apply(self, manifest: Object, subresource: str = "") -> Object:
+        return await self._request(
             "PATCH",
             f"{_path(manifest)}/{subresource}".rstrip("/"),
             query={"fieldManager": FIELD_MANAGER, "force": "true"},
@@ -84,21 +88,56 @@ class Kube:
             content_type="application/apply-patch+yaml",
         )
 
-    async def delete(self, seen: Object) -> None:
+    async def replace(self, edited: Object) -> None:
+        """Fails if the object has changed since it was read."""
+        await self._request("PUT", _path(edited), body=edited)
+
+    async def patch(self, seen: Object, values: dict[str, object]) -> None:
+        """Sets each JSON pointer to its value, whole."""
+        edits = [{"op": "add", "path": path, "value": value} for path, value in values.items()]
+        same = {"op": "test", "path": "/metadata/uid", "value": seen["metadata"]["uid"]}
+        await self._request(
+            "PATCH",
+            _path(seen),
+            query={"fieldManager": FIELD_MANAGER},
+            body=[same, *edits],
+            content_type="application/json-patch+json",
+        )
+
+    async def evict(self, pod: Object) -> bool:
+        """Deletes the pod if its disruption budget allows that now."""
+        eviction = {
+            "apiVersion": "policy/v1",
+            "kind": "Eviction",
+            "metadata": {"name": pod["metadata"]["name"]},
+            "deleteOptions": {"preconditions": {"uid": pod["metadata"]["uid"]}},
+        }
+        try:
+            await self._request("POST", f"{_path(pod)}/eviction", body=eviction)
+        except KubeError as error:
+            if error.status not in (404, 409, 429):
+                raise
+            return False
+        return True
+
+    async def delete(self, seen: Object, *, orphan: bool = False) -> bool:
         """Deletes the object only if it is still as it was seen, since that was the reason to."""
         unchanged = {key: seen["metadata"][key] for key in ("uid", "resourceVersion")}
+        options = {"preconditions": unchanged} | ({"propagationPolicy": "Orphan"} if orphan else {})
         try:
-            await self._request("DELETE", _path(seen), body={"preconditions": unchanged})
+            await self._request("DELETE", _path(seen), body=options)
         except KubeError as error:
             if error.status not in (404, 409):
                 raise
+            return False
+        return True
 
     async def _request(
         self,
         method: str,
         path: str,
         query: dict[str, str] | None = None,
-        body: Object | None = None,
+        body: object = None,
         content_type: str = "application/json",
     ) -> Object:
         def send() -> tuple[int, bytes]:
@@ -113,7 +152,11 @@ class Kube:
             response = self._client.call_api(*request, _request_timeout=TIMEOUT_S)
             return response.status, response.read()
 
-        metrics.API_REQUESTS.labels(method).inc()
+        if not path.startswith("/apis/coordination.k8s.io/"):
+            # A process that was frozen may wake here before it learns that it has been replaced.
+            if method != "GET" and not self.may_write():
+                raise KubeError(0, "this copy of the operator no longer holds the Lease")
+            metrics.API_REQUESTS.labels(method).inc()
         try:
             status, content = await asyncio.to_thread(send)
         except (ApiException, HTTPError) as error:
@@ -124,9 +167,14 @@ class Kube:
         return answer
 
 
+def own_kinds() -> list[str]:
+    return [kind for kind, (api, _) in _COLLECTIONS.items() if api.endswith(API_VERSION)]
+
+
 def _collection(kind: str, namespace: str) -> str:
+    """With no namespace, that of the whole cluster."""
     api, plural = _COLLECTIONS[kind]
-    return f"/{api}/namespaces/{namespace}/{plural}"
+    return f"/{api}/namespaces/{namespace}/{plural}" if namespace else f"/{api}/{plural}"
 
 
 def _path(manifest: Object) -> str:

@@ -17,7 +17,7 @@ def test_the_chart_passes_lint(chart: str) -> None:
     ("chart", "value", "reason"),
     [
         ("truespan-operator", "image.pullPolicy=Sometimes", "pullPolicy"),
-        ("truespan-operator", "replicas=2", "replicas"),
+        ("truespan-operator", "replicas=-1", "replicas"),
         ("truespan-universe", "zoneDefaults.servers=0", "servers"),
         ("truespan-universe", "universe.imgae=x", "imgae"),
         ("truespan-universe", "zones[0].name=a,zones[1].name=a", "zones names a twice"),

@@ -5,10 +5,8 @@ metadata:
   namespace: {{ .Release.Namespace }}
   labels: {{- include "operator.labels" . | nindent 4 }}
 spec:
-  # One at a time. Universes serve while it is away.
-  replicas: 1
-  strategy:
-    type: Recreate
+  # Copies may overlap: only the one that holds the Lease acts.
+  replicas: {{ .Values.replicas }}
   selector:
     matchLabels: {{- include "operator.selector" . | nindent 6 }}
   template:
@@ -30,8 +28,10 @@ spec:
             - --default-image={{ include "operator.image" . }}
             - --cluster-domain={{ .Values.clusterDomain }}
             - --log-level={{ .Values.logLevel }}
+            {{- include "operator.scope" . | nindent 12 }}
           env:
             # Without it kopf looks its user up in /etc/passwd, and stops when there is no entry.
+            # It also names this copy in the Lease.
             - name: POD_ID
               valueFrom:
                 fieldRef:
@@ -57,9 +57,4 @@ spec:
             capabilities:
               drop: [ALL]
           terminationMessagePolicy: FallbackToLogsOnError
-      {{- with .Values.nodeSelector }}
-      nodeSelector: {{- toYaml . | nindent 8 }}
-      {{- end }}
-      {{- with .Values.tolerations }}
-      tolerations: {{- toYaml . | nindent 8 }}
-      {{- end }}
+      {{- include "operator.scheduling" . | nindent 6 }}

@@ -1,3 +1,4 @@
+{{- $role := ternary "Role" "ClusterRole" (not (empty .Values.watchNamespace)) -}}
 apiVersion: v1
 kind: ServiceAccount
 metadata:
@@ -6,9 +7,12 @@ metadata:
   labels: {{- include "operator.labels" . | nindent 4 }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
-kind: ClusterRole
+kind: {{ $role }}
 metadata:
   name: {{ include "operator.name" . }}
+  {{- with .Values.watchNamespace }}
+  namespace: {{ quote . }}
+  {{- end }}
   labels: {{- include "operator.labels" . | nindent 4 }}
 rules:
   - apiGroups: [truespan.dev]
@@ -51,13 +55,16 @@ rules:
     verbs: [create, list]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
-kind: ClusterRoleBinding
+kind: {{ $role }}Binding
 metadata:
   name: {{ include "operator.name" . }}
+  {{- with .Values.watchNamespace }}
+  namespace: {{ quote . }}
+  {{- end }}
   labels: {{- include "operator.labels" . | nindent 4 }}
 roleRef:
   apiGroup: rbac.authorization.k8s.io
-  kind: ClusterRole
+  kind: {{ $role }}
   name: {{ include "operator.name" . }}
 subjects:
   - kind: ServiceAccount
