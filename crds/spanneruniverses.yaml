@@ -141,6 +141,60 @@ spec:
                 - IfNotPresent
                 - Never
                 type: string
+              imagePullSecrets:
+                items:
+                  properties:
+                    name:
+                      description: A Secret in the same namespace.
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                  required:
+                  - name
+                  type: object
+                type: array
+                description: The credentials to pull it with.
+              podLabels:
+                additionalProperties:
+                  type: string
+                maxProperties: 64
+                type: object
+                x-kubernetes-validations:
+                - message: the operator sets truespan.dev/* and app.kubernetes.io/name, app.kubernetes.io/instance,
+                    app.kubernetes.io/component, app.kubernetes.io/managed-by
+                  rule: self.all(key, !key.startsWith('truespan.dev/') && !(key in ['app.kubernetes.io/name',
+                    'app.kubernetes.io/instance', 'app.kubernetes.io/component', 'app.kubernetes.io/managed-by']))
+                description: Labels for every pod. A change restarts them, one at a time.
+              podAnnotations:
+                additionalProperties:
+                  type: string
+                maxProperties: 64
+                type: object
+                x-kubernetes-validations:
+                - message: the operator sets truespan.dev/* and app.kubernetes.io/name, app.kubernetes.io/instance,
+                    app.kubernetes.io/component, app.kubernetes.io/managed-by
+                  rule: self.all(key, !key.startsWith('truespan.dev/') && !(key in ['app.kubernetes.io/name',
+                    'app.kubernetes.io/instance', 'app.kubernetes.io/component', 'app.kubernetes.io/managed-by']))
+                description: Annotations for every pod. A change restarts them, one at a time.
+              priorityClassName:
+                maxLength: 253
+                minLength: 1
+                type: string
+                description: The PriorityClass of every pod.
+              disruptionBudget:
+                default: true
+                description: Whether to refuse an eviction that would take a quorum. A group with fewer
+                  than three voters can spare none, so its nodes drain only with this off.
+                type: boolean
+              paused:
+                default: false
+                description: While true, the operator reports status and changes nothing. The database
+                  keeps serving.
+                type: boolean
+              hibernated:
+                default: false
+                description: While true, no pod runs. The volumes are kept.
+                type: boolean
               time:
                 properties:
                   source:
@@ -416,7 +470,8 @@ spec:
                 description: Where clients in the cluster connect, as host:port.
               image:
                 type: string
-                description: The image that new pods run.
+                description: The last image that every server ran, which is used while the spec names
+                  none.
               placement:
                 properties:
                   groupsChanging:

@@ -87,7 +87,8 @@ spec:
                   rule: self == oldSelf
               servers:
                 default: 1
-                description: How many spanservers the zone runs. A server that has a volume is never removed.
+                description: How many spanservers the zone runs. One is drained before its pod and its
+                  volume go.
                 maximum: 100
                 minimum: 1
                 type: integer
@@ -95,7 +96,8 @@ spec:
                 properties:
                   size:
                     default: 10Gi
-                    description: The size of each volume, with its unit, such as 10Gi.
+                    description: The size of each volume, with its unit, such as 10Gi. Raising it grows
+                      the volumes online, if their class allows that.
                     maxLength: 32
                     pattern: ^[1-9][0-9]*(\.[0-9]+)?[MGTP]i?$
                     type: string
@@ -103,13 +105,10 @@ spec:
                     maxLength: 253
                     minLength: 1
                     type: string
-                    description: The class of each volume. By default, the cluster's default class.
+                    description: The class of each new volume. By default, the cluster's default class.
                 type: object
                 default: {}
-                description: The volume that each server gets. It cannot be changed.
-                x-kubernetes-validations:
-                - message: changing a Zone's storage is not supported
-                  rule: self == oldSelf
+                description: The volume that each server gets.
               resources:
                 properties:
                   requests:
@@ -132,6 +131,94 @@ spec:
                 type: object
                 description: The labels of the nodes that may run this zone, such as topology.kubernetes.io/zone.
                   Without it, a universe's zones keep to separate failure domains where the cluster allows.
+              nodeAffinity:
+                items:
+                  properties:
+                    key:
+                      description: A label of nodes.
+                      minLength: 1
+                      type: string
+                    operator:
+                      description: How the label must relate to the values.
+                      enum:
+                      - In
+                      - NotIn
+                      - Exists
+                      - DoesNotExist
+                      - Gt
+                      - Lt
+                      type: string
+                    values:
+                      items:
+                        type: string
+                      minItems: 1
+                      type: array
+                      description: Left out for Exists and DoesNotExist.
+                  required:
+                  - key
+                  - operator
+                  type: object
+                type: array
+                description: Further conditions on the labels of those nodes. All must hold.
+              spread:
+                default: Preferred
+                description: Whether each server must have a node that no other server of the universe
+                  is on.
+                enum:
+                - Preferred
+                - Required
+                type: string
+              tolerations:
+                items:
+                  properties:
+                    key:
+                      type: string
+                      description: The taint's key. Left out, with Exists, it matches every taint.
+                    operator:
+                      enum:
+                      - Equal
+                      - Exists
+                      type: string
+                      description: Whether the value must match. By default it must.
+                    value:
+                      type: string
+                      description: The taint's value.
+                    effect:
+                      enum:
+                      - NoSchedule
+                      - PreferNoSchedule
+                      - NoExecute
+                      type: string
+                      description: The taint's effect. By default, any.
+                    tolerationSeconds:
+                      type: integer
+                      description: How long a pod stays on a node that gets a NoExecute taint. By default,
+                        for good.
+                  type: object
+                type: array
+                description: The taints that its servers, and the timeslaves, put up with.
+              podLabels:
+                additionalProperties:
+                  type: string
+                maxProperties: 64
+                type: object
+                x-kubernetes-validations:
+                - message: the operator sets truespan.dev/* and app.kubernetes.io/name, app.kubernetes.io/instance,
+                    app.kubernetes.io/component, app.kubernetes.io/managed-by
+                  rule: self.all(key, !key.startsWith('truespan.dev/') && !(key in ['app.kubernetes.io/name',
+                    'app.kubernetes.io/instance', 'app.kubernetes.io/component', 'app.kubernetes.io/managed-by']))
+                description: Labels for its pods, over the universe's.
+              podAnnotations:
+                additionalProperties:
+                  type: string
+                maxProperties: 64
+                type: object
+                x-kubernetes-validations:
+                - message: the operator sets truespan.dev/* and app.kubernetes.io/name, app.kubernetes.io/instance,
+                    app.kubernetes.io/component, app.kubernetes.io/managed-by
+                  rule: self.all(key, !key.startsWith('truespan.dev/') && !(key in ['app.kubernetes.io/name',
+                    'app.kubernetes.io/instance', 'app.kubernetes.io/component', 'app.kubernetes.io/managed-by']))
+                description: Annotations for its pods, over the universe's.
             required:
             - universe
             type: object
@@ -184,8 +271,8 @@ spec:
                 description: The generation of the spec that the operator last acted on.
               servers:
                 type: integer
-                description: How many spanservers it runs, which is more than the spec says while a shrink
-                  is held.
+                description: How many spanservers it runs, which is more than the spec says while some
+                  are drained.
               liveServers:
                 type: integer
                 description: How many of them are live.

@@ -9,6 +9,7 @@ API_REQUESTS = Counter(
     "Requests to the Kubernetes API, but for watches and the Lease.",
     ["method"],
 )
+POD_RESTARTS = Counter("truespan_operator_pod_restarts", "Pods restarted to roll or repair.")
 LEADER = Gauge("truespan_operator_leader", "1 in the copy that acts.")
 UNIVERSE_READY = Gauge(
     "truespan_operator_universe_ready", "1 when a commit would succeed.", ["namespace", "universe"]

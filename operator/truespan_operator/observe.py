@@ -1,7 +1,9 @@
 """Reads everything that a reconcile decides from."""
 
 import asyncio
+import re
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import aiohttp
@@ -10,8 +12,14 @@ from truespan.spec.universe import SpannerUniverse
 from truespan.spec.zone import Zone
 from truespan_operator.database import Report, ask_servers
 from truespan_operator.kube import Kube, Object
-from truespan_operator.manifests.names import COMPONENT_LABEL, SPANSERVER, UNIVERSE_LABEL
-from truespan_operator.pods import is_leaving
+from truespan_operator.manifests.names import (
+    COMPONENT_LABEL,
+    SPANSERVER,
+    UNIVERSE_LABEL,
+    claim_name,
+    zone_of,
+)
+from truespan_operator.pods import is_leaving, is_ready
 
 _KINDS = (
     "ConfigMap",
@@ -21,6 +29,7 @@ _KINDS = (
     "StatefulSet",
     "Pod",
     "PersistentVolumeClaim",
+    "PodDisruptionBudget",
 )
 
 
@@ -42,6 +51,7 @@ class Observed:
     report: Report | None = None
     # Why Kubernetes will not create the timeslaves' pods, if it will not.
     timeslave_refusal: str | None = None
+    at: datetime = field(default_factory=lambda: datetime.now(UTC), kw_only=True)
 
     def all(self, kind: str) -> list[Object]:
         return [live for live in self.objects if live["kind"] == kind]
@@ -51,6 +61,20 @@ class Observed:
 
     def spanservers(self) -> list[Object]:
         return _spanservers(self.objects)
+
+    def serving(self) -> set[str]:
+        """The servers that both the database and Kubernetes vouch for."""
+        ready = {pod["metadata"]["name"] for pod in self.spanservers() if is_ready(pod)}
+        return {s.name for s in self.report.servers if s.live} & ready if self.report else set()
+
+    def claims(self, deleted_too: bool = False) -> list[Object]:
+        """The servers' claims, and not a copy that someone made of one, labels and all."""
+        return [
+            claim
+            for claim in self.all("PersistentVolumeClaim")
+            if re.fullmatch(claim_name(rf"{zone_of(claim)}-\d+"), claim["metadata"]["name"])
+            and (deleted_too or not is_leaving(claim))
+        ]
 
 
 async def read_universe(kube: Kube, key: UniverseKey) -> SpannerUniverse | None:

@@ -1,82 +1,55 @@
-"""Decides what should exist, from what was observed. Pure.
+"""Decides what should exist, from what was observed. Pure."""
 
-The one rule: a server that has a volume may hold the only live copy of something, so it keeps
-running whatever the specs say. A server that never got one can go at once, which is what lets an
-impossible spec be taken back.
-"""
-
-import re
-from dataclasses import dataclass, field
-
-from kubernetes.utils.quantity import parse_quantity
-
-from truespan.spec.policy import Policy
-from truespan.spec.security import CertificateStatus
 from truespan.spec.zone import Storage, Zone
 from truespan_operator import pods
 from truespan_operator.config import Config
+from truespan_operator.disruption import plan_budget
+from truespan_operator.intent import Hold, Patch, Plan
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names
-from truespan_operator.manifests.claim import claim_ownership
 from truespan_operator.manifests.configmap import configmap, seed_zones_of
 from truespan_operator.manifests.daemonset import daemonset
-from truespan_operator.manifests.digest import digest_of, stamped
+from truespan_operator.manifests.digest import is_current, stamped
+from truespan_operator.manifests.scheduling import tolerations_of
 from truespan_operator.manifests.network_policy import network_policy
 from truespan_operator.manifests.services import client_service, peer_service
 from truespan_operator.manifests.sidecar import has_sidecar
-from truespan_operator.manifests.statefulset import statefulset, storage_of
+from truespan_operator.manifests.statefulset import statefulset, storage_of, type_of
 from truespan_operator.observe import Observed
+from truespan_operator.restarts import plan_repairs, plan_roll
+from truespan_operator.scaling import plan_servers
+from truespan_operator.volumes import plan_volumes, same_storage
 
-
-@dataclass(frozen=True)
-class Hold:
-    """Something that the specs ask for and that has not been done."""
-
-    reason: str
-    message: str
-    zone: str = ""
-
-
-@dataclass
-class Plan:
-    image: str
-    # How many servers each zone runs, deleted zones with volumes among them.
-    servers: dict[str, int] = field(default_factory=dict)
-    # The names for the servers' certificate; none while no server is to run.
-    hosts: list[str] = field(default_factory=list)
-    certificates: CertificateStatus | None = None
-    manifests: list[Object] = field(default_factory=list)
-    claims: list[Object] = field(default_factory=list)
-    removals: list[Object] = field(default_factory=list)
-    holds: list[Hold] = field(default_factory=list)
-    policy: Policy | None = None
-    # Why nothing at all is done yet.
-    waiting: Hold | None = None
+__all__ = ["Hold", "Plan", "make_plan"]
 
 
 def make_plan(observed: Observed, config: Config, zones_settled: bool) -> Plan:
     universe = observed.universe
     pinned = universe.status.image if universe.status else None
     plan = Plan(image=universe.spec.image or pinned or config.default_image)
-    with_volumes = _servers_with_volumes(observed)
-    plan.servers = with_volumes | {
-        zone.metadata.name: max(zone.spec.servers, with_volumes.get(zone.metadata.name, 0))
-        for zone in observed.zones
-    }
+    plan_servers(plan, observed, zones_settled)
     plan.waiting = _reason_to_wait(observed, zones_settled)
     if plan.waiting:
-        return plan
+        return Plan(plan.image, plan.servers, waiting=plan.waiting)
+    if universe.spec.paused:
+        hold = Hold("Paused", "the operator changes nothing while spec.paused is true")
+        known = universe.status.certificates if universe.status else None
+        return Plan(plan.image, plan.servers, certificates=known, policy=plan.policy, holds=[hold])
 
-    plan.policy = universe.spec.policy()
     if observed.zones:
         _plan_shared_objects(plan, observed, config)
     if plan.servers:
         _plan_security(plan, observed, config)
+        plan_budget(plan, observed)
     for zone in observed.zones:
-        _plan_zone(plan, observed, config, zone, has_volumes=zone.metadata.name in with_volumes)
+        _plan_zone(plan, observed, config, zone)
     _plan_deleted_zones(plan, observed)
-    _plan_claims(plan, observed)
-    _plan_outdated_pods(plan, observed)
+    plan_volumes(plan, observed)
+    if universe.spec.hibernated:
+        _plan_hibernation(plan, observed)
+    else:
+        plan_repairs(plan, observed)
+        plan_roll(plan, observed)
     _hold_time(plan, observed)
     plan.manifests = [stamped(manifest) for manifest in plan.manifests]
     return plan
@@ -86,7 +59,7 @@ def _reason_to_wait(observed: Observed, zones_settled: bool) -> Hold | None:
     uid = observed.universe.metadata.uid
     for live in observed.objects:
         # Adopting these would race the garbage collector, and save only some of the volumes.
-        if any(owner != uid for owner in _owning_universes(live)):
+        if any(owner != uid for owner in names.owning_universes(live)):
             return Hold("Replacing", "waiting for the deleted universe of this name to go")
     if observed.zones and not zones_settled and not observed.all("StatefulSet"):
         return Hold("Starting", "waiting a moment for more Zones")
@@ -104,13 +77,15 @@ def _plan_shared_objects(plan: Plan, observed: Observed, config: Config) -> None
     # A running server needs its timeslave even after its Zone has named other nodes.
     node_selectors = [zone.spec.node_selector or {} for zone in observed.zones]
     node_selectors += [pod["spec"].get("nodeSelector", {}) for pod in observed.spanservers()]
+    tolerations = [each for zone in observed.zones for each in tolerations_of(zone)]
+    tolerations += [t for pod in observed.spanservers() for t in pod["spec"].get("tolerations", [])]
     plan.manifests += [
         configmap(universe, seed_zones, config.cluster_domain),
         peer_service(universe),
         client_service(universe),
     ]
     if universe.spec.time.timeslave == "DaemonSet":
-        plan.manifests.append(daemonset(universe, image=plan.image, node_selectors=node_selectors))
+        plan.manifests.append(daemonset(universe, image=plan.image, node_selectors=node_selectors, tolerations=tolerations))
     elif all(has_sidecar(pod) for pod in observed.spanservers()):
         plan.removals += observed.all("DaemonSet")
 
@@ -137,114 +112,56 @@ def _plan_security(plan: Plan, observed: Observed, config: Config) -> None:
         plan.removals.append(live)
 
 
-def _plan_zone(
-    plan: Plan, observed: Observed, config: Config, zone: Zone, has_volumes: bool
-) -> None:
-    name, storage = zone.metadata.name, zone.spec.storage
-    servers = plan.servers[name]
-    if servers > zone.spec.servers:
-        message = (
-            f"Zone {name} keeps {servers} servers, not {zone.spec.servers}: draining a server is "
-            f"not supported, and {names.server_name(name, servers - 1)} may hold data"
-        )
-        plan.holds.append(Hold("ShrinkHeld", message, name))
+def _plan_zone(plan: Plan, observed: Observed, config: Config, zone: Zone) -> None:
+    name, wanted = zone.metadata.name, zone.spec.storage
 
-    # A Zone's storage cannot be edited, but the Zone can be deleted and made again.
-    live = observed.named("StatefulSet", name)
-    if live and not _same_storage(storage_of(live), storage):
-        if not has_volumes:
-            plan.removals += [live, *(c for c in _claims(observed) if _zone_of(c) == name)]
-            return
-        storage = storage_of(live)
-        message = f"Zone {name} keeps the storage that it has: changing it is not supported"
-        plan.holds.append(Hold("StorageHeld", message, name))
-    plan.manifests.append(
-        statefulset(
+    def build(storage: Storage) -> Object:
+        return statefulset(
             observed.universe,
             zone,
-            servers=servers,
+            servers=_replicas(plan, observed, name),
             storage=storage,
             image=plan.image,
             cluster_domain=config.cluster_domain,
         )
+
+    live = observed.named("StatefulSet", name)
+    has_data = any(
+        names.zone_of(c) == name and c["spec"].get("volumeName") for c in observed.claims()
     )
+    if live and has_data and type_of(live) not in ("", zone.spec.type):
+        message = (
+            f"Zone {name} was made again as {zone.spec.type}, but its volumes are {type_of(live)} "
+            "servers'; delete it, and wait for the drain"
+        )
+        plan.holds.append(Hold("TypeHeld", message, name))
+    elif live is None or (same_storage(storage_of(live), wanted) and not pods.is_leaving(live)):
+        plan.manifests.append(build(wanted))
+    else:
+        # A claim template cannot be edited. The StatefulSet is made again around its running pods,
+        # once Kubernetes has accepted all else about it.
+        plan.holds.append(Hold("Resizing", f"StatefulSet {name} is getting new storage", name))
+        if not pods.is_leaving(live):
+            plan.manifests.append(as_it_is := build(storage_of(live)))
+            plan.remakes += [live] if is_current(live, stamped(as_it_is)) else []
 
 
 def _plan_deleted_zones(plan: Plan, observed: Observed) -> None:
-    for name in sorted(plan.servers.keys() - {zone.metadata.name for zone in observed.zones}):
-        message = (
-            f"Zone {name} is gone, but its volumes may hold data and removing a zone is not "
-            "supported; create the Zone again"
-        )
-        plan.holds.append(Hold("ZoneRemovalHeld", message, name))
-    plan.removals += [
-        live for live in observed.all("StatefulSet") if _zone_of(live) not in plan.servers
-    ]
+    declared = {zone.metadata.name for zone in observed.zones}
+    for live in observed.all("StatefulSet"):
+        if (name := names.zone_of(live)) not in plan.servers:
+            plan.removals.append(live)
+        elif name not in declared and live["spec"]["replicas"] != _replicas(plan, observed, name):
+            plan.patches.append(Patch(live, {"/spec/replicas": _replicas(plan, observed, name)}))
 
 
-def _plan_claims(plan: Plan, observed: Observed) -> None:
-    universe = observed.universe
-    should_own = universe.spec.volume_reclaim_policy == "Delete"
-    for claim in _claims(observed):
-        if _ordinal(claim) >= plan.servers.get(_zone_of(claim), 0):
-            # It has no volume. Left behind, it would bind a later server to its storage class.
-            plan.removals.append(claim)
-        elif bool(_owning_universes(claim)) != should_own:
-            plan.claims.append(claim_ownership(universe, claim))
+def _replicas(plan: Plan, observed: Observed, zone: str) -> int:
+    return 0 if observed.universe.spec.hibernated else plan.servers[zone]
 
 
-def _plan_outdated_pods(plan: Plan, observed: Observed) -> None:
-    """Replaces those that cannot run anyway, such as after a mistyped image. Reports the rest."""
-    templates = {
-        (manifest["kind"], manifest["metadata"]["name"]): manifest["spec"]["template"]
-        for manifest in plan.manifests
-        if "template" in manifest.get("spec", {})
-    }
-    for pod in observed.all("Pod"):
-        owner: Object = next(iter(pod["metadata"].get("ownerReferences", [])), {})
-        template = templates.get((owner.get("kind"), owner.get("name")))
-        if template is None or digest_of(pod) == digest_of(template) or pods.is_leaving(pod):
-            continue
-        if pods.obstacle(pod):
-            plan.removals.append(pod)
-        else:
-            message = f"delete pod {pod['metadata']['name']} to restart it with the new spec"
-            plan.holds.append(Hold("RestartNeeded", message, _zone_of(pod)))
-
-
-def _servers_with_volumes(observed: Observed) -> dict[str, int]:
-    """For each zone, how many servers it takes to reach the last one that has a volume."""
-    servers: dict[str, int] = {}
-    for claim in _claims(observed):
-        if claim["spec"].get("volumeName"):
-            zone = _zone_of(claim)
-            servers[zone] = max(servers.get(zone, 0), _ordinal(claim) + 1)
-    return servers
-
-
-def _claims(observed: Observed) -> list[Object]:
-    """The servers' claims, and not a copy that someone made of one, labels and all."""
-    return [
-        claim
-        for claim in observed.all("PersistentVolumeClaim")
-        if re.fullmatch(names.claim_name(rf"{_zone_of(claim)}-\d+"), claim["metadata"]["name"])
-        and not pods.is_leaving(claim)
-    ]
-
-
-def _same_storage(one: Storage, other: Storage) -> bool:
-    same_size = parse_quantity(one.size) == parse_quantity(other.size)
-    return same_size and one.storage_class_name == other.storage_class_name
-
-
-def _owning_universes(live: Object) -> list[str]:
-    owners = live["metadata"].get("ownerReferences", [])
-    return [owner["uid"] for owner in owners if owner["kind"] == "SpannerUniverse"]
-
-
-def _zone_of(live: Object) -> str:
-    return str(live["metadata"]["labels"].get(names.ZONE_LABEL, ""))
-
-
-def _ordinal(claim: Object) -> int:
-    return int(claim["metadata"]["name"].rpartition("-")[2])
+def _plan_hibernation(plan: Plan, observed: Observed) -> None:
+    plan.manifests = [manifest for manifest in plan.manifests if manifest["kind"] != "DaemonSet"]
+    if observed.spanservers():
+        plan.holds.append(Hold("Hibernating", "waiting for the servers to stop"))
+    elif observed.zones:
+        plan.removals += observed.all("DaemonSet")

@@ -17,6 +17,11 @@ def is_running(pod: Object) -> bool:
     return "podIP" in status and any("running" in state for state in states)
 
 
+def has_started(pod: Object) -> bool:
+    containers = pod.get("status", {}).get("containerStatuses", [])
+    return not is_leaving(pod) and any(container.get("started") for container in containers)
+
+
 def is_ready(pod: Object) -> bool:
     """Whether Services send clients to it."""
     return not is_leaving(pod) and _condition(pod, "Ready").get("status") == "True"

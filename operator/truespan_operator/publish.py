@@ -11,6 +11,12 @@ from truespan_operator.kube import FIELD_MANAGER, Kube, KubeError, Object
 
 log = logging.getLogger(__name__)
 
+# Reasons that are work in progress, or that someone asked for.
+_ORDINARY = {
+    *("Starting", "Moving", "Draining", "Rolling", "Resizing", "Repairing"),
+    *("Paused", "Hibernating", "Hibernated"),
+}
+
 
 async def publish_status(
     kube: Kube, resource: SpannerUniverse | Zone, status: UniverseStatus | ZoneStatus

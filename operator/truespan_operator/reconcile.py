@@ -46,11 +46,11 @@ class Reconciler:
         zones_settled = self._have_settled(key, zones)
         observed = await observe(self._kube, self._http, universe, zones)
         plan = make_plan(observed, self._config, zones_settled)
-        for step in STEPS:
+        for step in () if universe.spec.paused else STEPS:
             await step(self._kube, observed, plan)
         is_ready = await self._report(observed, plan)
         metrics.UNIVERSE_READY.labels(*key).set(is_ready)
-        return POLL_READY_S if is_ready else POLL_UNREADY_S
+        return POLL_READY_S if is_ready and not plan.holds else POLL_UNREADY_S
 
     def _have_settled(self, key: UniverseKey, zones: list[Zone]) -> bool:
         uids, now = {zone.metadata.uid for zone in zones}, time.monotonic()

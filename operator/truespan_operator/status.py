@@ -11,6 +11,7 @@ from truespan_operator.database import Time
 from truespan_operator.manifests import names
 from truespan_operator.observe import Observed
 from truespan_operator.plan import Hold, Plan
+from truespan_operator.quorum import is_out_of_room
 
 MAX_LISTED = 3
 
@@ -21,6 +22,9 @@ class Verdict(NamedTuple):
     message: str
 
 
+_HIBERNATED = Verdict(False, "Hibernated", "no server runs while spec.hibernated is true")
+
+
 def universe_status(observed: Observed, plan: Plan, now: str) -> UniverseStatus:
     universe = observed.universe
     before = universe.status or UniverseStatus()
@@ -29,7 +33,7 @@ def universe_status(observed: Observed, plan: Plan, now: str) -> UniverseStatus:
     time = observed.report.time if observed.report else Time()
     verdicts = {
         "Ready": ready,
-        "Degraded": _degraded(faults),
+        "Degraded": _degraded(observed, faults),
         "Reconciled": _reconciled(plan, plan.holds),
         "Placed": _placed(observed, plan),
     }
@@ -39,8 +43,7 @@ def universe_status(observed: Observed, plan: Plan, now: str) -> UniverseStatus:
         bootstrapped=before.bootstrapped or ready.holds,
         certificates=plan.certificates,
         endpoint=names.client_endpoint(universe),
-        # The default image is pinned by the first server to run it, so a wrong one is not.
-        image=plan.image if observed.report or before.image else None,
+        image=_proven_image(observed, plan) or before.image,
         placement=_placement(observed),
         zones=len(plan.servers),
         servers=sum(plan.servers.values()),
@@ -59,7 +62,9 @@ def zone_status(zone: Zone, observed: Observed, plan: Plan, now: str) -> ZoneSta
         "Ready": Verdict(False, "ServersDown", _listed(faults))
         if faults
         else Verdict(True, "ServersLive", "every server is live"),
-        "Reconciled": _reconciled(plan, [hold for hold in plan.holds if hold.zone == name]),
+        "Reconciled": _reconciled(
+            plan, [hold for hold in plan.holds if hold.zone == name or hold.reason == "Paused"]
+        ),
     }
     selector = names.selector(observed.universe, names.SPANSERVER, name)
     return ZoneStatus(
@@ -86,6 +91,8 @@ def _ready(observed: Observed, plan: Plan, faults: list[str], bootstrapped: bool
     report = observed.report
     if plan.waiting:
         return Verdict(False, plan.waiting.reason, plan.waiting.message)
+    if observed.universe.spec.hibernated:
+        return _HIBERNATED
     if not plan.servers:
         message = f"no Zone has spec.universe: {observed.universe.metadata.name}"
         return Verdict(False, "NoZones", message)
@@ -94,6 +101,8 @@ def _ready(observed: Observed, plan: Plan, faults: list[str], bootstrapped: bool
         return Verdict(False, "Starting", _listed([hold.message for hold in plan.holds] or faults))
     if report is None:
         return Verdict(False, "Unavailable", _listed(["no server answers", *faults]))
+    if is_out_of_room(observed):
+        return Verdict(False, "DiskFull", _listed(_full_disks(observed)))
     if not report.ready:
         return Verdict(False, "Unavailable", _listed([report.reason, *faults]))
     if not any(pods.is_ready(pod) for pod in observed.spanservers()):
@@ -101,10 +110,34 @@ def _ready(observed: Observed, plan: Plan, faults: list[str], bootstrapped: bool
     return Verdict(True, "Serving", "time is available and every group has a leader")
 
 
-def _degraded(faults: list[str]) -> Verdict:
+def _degraded(observed: Observed, faults: list[str]) -> Verdict:
+    if observed.universe.spec.hibernated:
+        return _HIBERNATED
+    if full := _full_disks(observed):
+        return Verdict(True, "DiskFull", _listed(full + faults))
     if faults:
         return Verdict(True, "RedundancyReduced", _listed(faults))
     return Verdict(False, "Whole", "no server or replica is missing")
+
+
+def _full_disks(observed: Observed) -> list[str]:
+    return [
+        f"the disk of {server.name} is full: raise spec.storage.size of Zone {server.zone}"
+        for server in (observed.report.servers if observed.report else [])
+        if server.disk_full and server.live
+    ]
+
+
+def _proven_image(observed: Observed, plan: Plan) -> str | None:
+    """A wrong image is never pinned, so removing it from the spec takes it back."""
+    before = observed.universe.status and observed.universe.status.image
+    images = {pod["spec"]["containers"][0]["image"] for pod in observed.spanservers()}
+    is_whole = observed.serving() >= set(names.server_names(plan.servers))
+    return (
+        plan.image
+        if observed.report and images == {plan.image} and (is_whole or not before)
+        else None
+    )
 
 
 def _reconciled(plan: Plan, holds: list[Hold]) -> Verdict:
@@ -168,10 +201,7 @@ def _servers(plan: Plan, zone: str) -> list[str]:
 
 
 def _live(observed: Observed, plan: Plan, zone: str) -> set[str]:
-    """The zone's servers that both the database and Kubernetes vouch for."""
-    members = observed.report.servers if observed.report else []
-    ready = {pod["metadata"]["name"] for pod in observed.spanservers() if pods.is_ready(pod)}
-    return {server.name for server in members if server.live} & ready & set(_servers(plan, zone))
+    return observed.serving() & set(_servers(plan, zone))
 
 
 def _has_its_replicas(observed: Observed, zone: Zone) -> bool:
@@ -187,6 +217,7 @@ def _has_its_replicas(observed: Observed, zone: Zone) -> bool:
 
 
 def _listed(items: list[str]) -> str:
+    items = list(dict.fromkeys(items))
     more = len(items) - MAX_LISTED
     return "; ".join(items[:MAX_LISTED] + ([f"and {more} more"] if more > 0 else []))
 

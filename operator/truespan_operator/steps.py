@@ -1,7 +1,10 @@
 """The steps that carry out a plan, in order. Each is safe to repeat and to interrupt."""
 
+import contextlib
 import logging
+from collections.abc import Iterator
 
+from truespan_operator import metrics
 from truespan_operator.certificates import keep_certificates
 from truespan_operator.kube import Kube, KubeError, Object
 from truespan_operator.manifests import names
@@ -26,12 +29,29 @@ async def apply_manifests(kube: Kube, observed: Observed, plan: Plan) -> None:
                 continue
             # Servers must not start on another owner's settings or addresses.
             return
-        await _apply(kube, plan, manifest, zone)
+        with _reporting_refusal(plan, manifest):
+            applied = await kube.apply(manifest)
+            log.info("applied %s", _describe(manifest))
+            if "spec" in manifest and not is_current(applied, manifest):
+                # Applying takes fields back, but leaves what another writer added to a list.
+                parts = {key: manifest["spec"].get(key) for key in ("template", "ports")}
+                await kube.patch(applied, {f"/spec/{k}": part for k, part in parts.items() if part})
 
 
 async def set_volume_ownership(kube: Kube, _: Observed, plan: Plan) -> None:
     for claim in plan.claims:
-        await _apply(kube, plan, claim)
+        with _reporting_refusal(plan, claim):
+            await kube.apply(claim)
+
+
+async def resize(kube: Kube, _: Observed, plan: Plan) -> None:
+    for live, values in plan.patches:
+        with _reporting_refusal(plan, live):
+            await kube.patch(live, values)
+            log.info("set %s of %s", values, _describe(live))
+    for live in plan.remakes:
+        log.info("making %s again, without touching its pods", _describe(live))
+        await kube.delete(live, orphan=True)
 
 
 async def remove_what_holds_nothing(kube: Kube, _: Observed, plan: Plan) -> None:
@@ -40,24 +60,35 @@ async def remove_what_holds_nothing(kube: Kube, _: Observed, plan: Plan) -> None
         await kube.delete(live)
 
 
+async def restart_pods(kube: Kube, observed: Observed, plan: Plan) -> None:
+    for pod, why, within_budget in plan.restarts:
+        with _reporting_refusal(plan, pod):
+            if await (kube.evict(pod) if within_budget else kube.delete(pod)):
+                metrics.POD_RESTARTS.inc()
+                log.info("restarting %s: %s", _describe(pod), why)
+
+
 STEPS = (
     keep_certificates,
     apply_manifests,
     set_volume_ownership,
+    resize,
     remove_what_holds_nothing,
+    restart_pods,
     hand_over_policy,
     steer_time_primary,
 )
 
 
-async def _apply(kube: Kube, plan: Plan, manifest: Object, zone: str = "") -> None:
+@contextlib.contextmanager
+def _reporting_refusal(plan: Plan, subject: Object) -> Iterator[None]:
     """One refused object is reported, and does not stop the others."""
     try:
-        await kube.apply(manifest)
-        log.info("applied %s", _describe(manifest))
+        yield
     except KubeError as error:
         if not error.is_refusal:
             raise
+        zone = subject["metadata"].get("labels", {}).get(names.ZONE_LABEL, "")
         plan.holds.insert(0, Hold("Refused", str(error), zone))
 
 

@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from truespan.spec.common import Conditions, Metadata, Model, Name, immutable
 from truespan.spec.placement import AssignmentSpec, BalancingSpec, Placements, build_policy
+from truespan.spec.pods import Marks, ObjectName, SecretReference
 from truespan.spec.policy import Policy
 from truespan.spec.security import CertificateStatus, SecuritySpec
 from truespan.spec.settings import (
@@ -94,6 +95,21 @@ class UniverseSpec(Model):
     """Who may reach it. By default every port that gives data or control needs a certificate."""
     image_pull_policy: Literal["Always", "IfNotPresent", "Never"] = "IfNotPresent"
     """When nodes pull the image."""
+    image_pull_secrets: list[SecretReference] | None = None
+    """The credentials to pull it with."""
+    pod_labels: Marks | None = None
+    """Labels for every pod. A change restarts them, one at a time."""
+    pod_annotations: Marks | None = None
+    """Annotations for every pod. A change restarts them, one at a time."""
+    priority_class_name: ObjectName | None = None
+    """The PriorityClass of every pod."""
+    disruption_budget: bool = True
+    """Whether to refuse an eviction that would take a quorum. A group with fewer than three voters
+    can spare none, so its nodes drain only with this off."""
+    paused: bool = False
+    """While true, the operator reports status and changes nothing. The database keeps serving."""
+    hibernated: bool = False
+    """While true, no pod runs. The volumes are kept."""
     time: TimeSpec = TimeSpec()
     """How TrueTime bounds the error of clocks."""
     volume_reclaim_policy: Literal["Retain", "Delete"] = "Retain"
@@ -138,7 +154,7 @@ class UniverseStatus(Model):
     endpoint: str | None = None
     """Where clients in the cluster connect, as host:port."""
     image: str | None = None
-    """The image that new pods run."""
+    """The last image that every server ran, which is used while the spec names none."""
     placement: PlacementStatus | None = None
     """How far the data is from where it should be."""
     zones: int | None = None

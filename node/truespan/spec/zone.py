@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from truespan.spec.common import Conditions, Metadata, Model, Name, immutable
+from truespan.spec.pods import Marks, NodeRequirement, Toleration
 
 MAX_SERVERS = 100
 
@@ -23,9 +24,10 @@ Quantity = Annotated[
 
 class Storage(Model):
     size: Annotated[str, Field(pattern=SIZE_PATTERN, max_length=32)] = "10Gi"
-    """The size of each volume, with its unit, such as 10Gi."""
+    """The size of each volume, with its unit, such as 10Gi. Raising it grows the volumes
+    online, if their class allows that."""
     storage_class_name: Annotated[str, Field(min_length=1, max_length=253)] | None = None
-    """The class of each volume. By default, the cluster's default class."""
+    """The class of each new volume. By default, the cluster's default class."""
 
 
 class Resources(Model):
@@ -47,16 +49,24 @@ class ZoneSpec(Model):
     """What its replicas do. Read-write ones vote, lead and serve reads. Read-only ones serve reads
     and do not vote. Witnesses vote and store no rows. It cannot be changed."""
     servers: Annotated[int, Field(ge=1, le=MAX_SERVERS)] = 1
-    """How many spanservers the zone runs. A server that has a volume is never removed."""
-    storage: Annotated[
-        Storage, Field(json_schema_extra=immutable("changing a Zone's storage is not supported"))
-    ] = Storage()
-    """The volume that each server gets. It cannot be changed."""
+    """How many spanservers the zone runs. One is drained before its pod and its volume go."""
+    storage: Storage = Storage()
+    """The volume that each server gets."""
     resources: Resources | None = None
     """The compute resources of each server."""
     node_selector: dict[str, str] | None = None
     """The labels of the nodes that may run this zone, such as topology.kubernetes.io/zone. Without
     it, a universe's zones keep to separate failure domains where the cluster allows."""
+    node_affinity: list[NodeRequirement] | None = None
+    """Further conditions on the labels of those nodes. All must hold."""
+    spread: Literal["Preferred", "Required"] = "Preferred"
+    """Whether each server must have a node that no other server of the universe is on."""
+    tolerations: list[Toleration] | None = None
+    """The taints that its servers, and the timeslaves, put up with."""
+    pod_labels: Marks | None = None
+    """Labels for its pods, over the universe's."""
+    pod_annotations: Marks | None = None
+    """Annotations for its pods, over the universe's."""
 
 
 class ZoneStatus(Model):
@@ -65,7 +75,7 @@ class ZoneStatus(Model):
     observed_generation: int | None = None
     """The generation of the spec that the operator last acted on."""
     servers: int | None = None
-    """How many spanservers it runs, which is more than the spec says while a shrink is held."""
+    """How many spanservers it runs, which is more than the spec says while some are drained."""
     live_servers: int | None = None
     """How many of them are live."""
     selector: str | None = None

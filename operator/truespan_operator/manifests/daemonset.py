@@ -6,14 +6,18 @@ from truespan_operator.manifests import names, pod
 
 
 def daemonset(
-    universe: SpannerUniverse, *, image: str, node_selectors: list[dict[str, str]]
+    universe: SpannerUniverse,
+    *,
+    image: str,
+    node_selectors: list[dict[str, str]],
+    tolerations: list[Object],
 ) -> Object:
     container = pod.timeslave(universe, image)
     spec = pod.pod_spec(universe, container)
     spec["initContainers"] = [_take_time_folder(container)]
     template = pod.template(universe, names.labels(universe, names.TIMESLAVE), spec)
     # After the digest: a new zone is no reason to restart the other zones' timeslaves.
-    template["spec"] |= _on_nodes(node_selectors)
+    template["spec"] |= _on_nodes(node_selectors) | _tolerating(tolerations)
     return {
         "apiVersion": "apps/v1",
         "kind": "DaemonSet",
@@ -42,6 +46,17 @@ def _take_time_folder(timeslave: Object) -> Object:
             "capabilities": {"drop": ["ALL"], "add": ["CHOWN"]},
         },
     }
+
+
+def _tolerating(tolerations: list[Object]) -> Object:
+    """With no time limit: a timeslave should be the last to leave a node."""
+    lasting = {
+        tuple(sorted(item for item in each.items() if item[0] != "tolerationSeconds"))
+        for each in tolerations
+        # Kubernetes adds these to every pod by itself.
+        if each.get("key") not in ("node.kubernetes.io/not-ready", "node.kubernetes.io/unreachable")
+    }
+    return {"tolerations": [dict(each) for each in sorted(lasting)]} if lasting else {}
 
 
 def _on_nodes(selectors: list[dict[str, str]]) -> Object:

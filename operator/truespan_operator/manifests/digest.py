@@ -9,18 +9,25 @@ from truespan.spec.common import GROUP
 from truespan_operator.kube import Object
 
 DIGEST_ANNOTATION = f"{GROUP}/digest"
+INPUTS_ANNOTATION = f"{GROUP}/inputs"
 
 
-def stamped(manifest: Object, of: Object | None = None) -> Object:
+def stamped(manifest: Object, of: Object | None = None, key: str = DIGEST_ANNOTATION) -> Object:
     """The manifest, annotated with a digest of itself or of the part given."""
     digest = hashlib.sha256(json.dumps(of or manifest, sort_keys=True).encode()).hexdigest()[:16]
-    annotations = manifest["metadata"].get("annotations", {}) | {DIGEST_ANNOTATION: digest}
+    annotations = manifest["metadata"].get("annotations", {}) | {key: digest}
     return manifest | {"metadata": manifest["metadata"] | {"annotations": annotations}}
 
 
-def digest_of(manifest: Object) -> str | None:
-    digest: str | None = manifest["metadata"].get("annotations", {}).get(DIGEST_ANNOTATION)
+def digest_of(manifest: Object, key: str = DIGEST_ANNOTATION) -> str | None:
+    digest: str | None = manifest["metadata"].get("annotations", {}).get(key)
     return digest
+
+
+def is_outdated(pod: Object, template: Object) -> bool:
+    """It would be built differently, and because the specs changed, not because the operator did."""
+    keys = (DIGEST_ANNOTATION, INPUTS_ANNOTATION)
+    return all(digest_of(pod, key) != digest_of(template, key) for key in keys)
 
 
 def is_current(live: Object, wanted: Object) -> bool:

@@ -1,5 +1,8 @@
 """The names, labels and ports by which a universe's objects find each other."""
 
+import re
+from typing import NamedTuple
+
 from truespan.spec.common import API_VERSION, GROUP
 from truespan.spec.universe import SpannerUniverse
 from truespan_operator.kube import Object
@@ -33,6 +36,30 @@ def timeslave_name(universe: SpannerUniverse) -> str:
 
 def server_name(zone: str, ordinal: int) -> str:
     return f"{zone}-{ordinal}"
+
+
+def server_names(servers: dict[str, int]) -> dict[str, str]:
+    """Each server's zone, given how many each zone has."""
+    return {server_name(zone, n): zone for zone, count in servers.items() for n in range(count)}
+
+
+class Place(NamedTuple):
+    zone: str
+    ordinal: int
+
+
+def place_of(server: str) -> Place | None:
+    """None for a name that no StatefulSet gave."""
+    found = re.fullmatch(r"(.+)-([0-9]+)", server)
+    return Place(found[1], int(found[2])) if found else None
+
+
+def zone_of(live: Object) -> str:
+    return str(live["metadata"]["labels"].get(ZONE_LABEL, ""))
+
+
+def server_of(claim: Object) -> str:
+    return str(claim["metadata"]["name"]).removeprefix(f"{DATA_VOLUME}-")
 
 
 def claim_name(server: str) -> str:
@@ -80,6 +107,11 @@ def owner(universe: SpannerUniverse) -> Object:
         "name": universe.metadata.name,
         "uid": universe.metadata.uid,
     }
+
+
+def owning_universes(live: Object) -> list[str]:
+    owners = live["metadata"].get("ownerReferences", [])
+    return [owner["uid"] for owner in owners if owner["kind"] == "SpannerUniverse"]
 
 
 def metadata(universe: SpannerUniverse, name: str, component: str, zone: str = "") -> Object:

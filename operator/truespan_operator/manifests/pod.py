@@ -1,9 +1,10 @@
 """What the pods of spanservers and timeslaves have in common."""
 
-from truespan.spec.universe import SpannerUniverse
+from truespan.spec.universe import SpannerUniverse, UniverseSpec
+from truespan.spec.zone import Zone, ZoneSpec
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names
-from truespan_operator.manifests.digest import stamped
+from truespan_operator.manifests.digest import INPUTS_ANNOTATION, stamped
 from truespan_operator.manifests.tls import secured
 
 # The Dockerfile's user.
@@ -15,6 +16,12 @@ TIME_FOLDER = "/run/truespan"
 TIME_MOUNT = {"name": "time", "mountPath": TIME_FOLDER}
 
 TIMESLAVE_RESOURCES = {"requests": {"cpu": "20m", "memory": "64Mi"}}
+
+# Fields of the specs that no pod depends on, and two that `template` counts in its own way.
+_NO_RESTART = {
+    *("servers", "storage", "volume_reclaim_policy", "placements", "assignments", "balancing"),
+    *("disruption_budget", "paused", "hibernated", "security", "image", "time"),
+}
 
 CONFINED = {
     "allowPrivilegeEscalation": False,
@@ -96,13 +103,27 @@ def pod_spec(universe: SpannerUniverse, main: Object) -> Object:
     }
 
 
-def template(universe: SpannerUniverse, labels: dict[str, str], spec: Object) -> Object:
-    """Its digest covers what a pod has to restart for. Time settings are read only at the start."""
+def template(
+    universe: SpannerUniverse, labels: dict[str, str], spec: Object, zone: Zone | None = None
+) -> Object:
+    """With the two digests by which `is_outdated` tells whether a pod has to restart."""
     spec = secured(universe, spec)
-    # Without defaults, so that an operator that knows more settings asks for no restart.
+    owners: list[UniverseSpec | ZoneSpec] = [universe.spec, *([zone.spec] if zone else [])]
+    metadata = {
+        "labels": {k: v for each in owners for k, v in (each.pod_labels or {}).items()} | labels,
+        "annotations": {k: v for each in owners for k, v in (each.pod_annotations or {}).items()},
+    }
+    if secrets := universe.spec.image_pull_secrets:
+        spec = spec | {"imagePullSecrets": [secret.model_dump() for secret in secrets]}
+    if universe.spec.priority_class_name:
+        spec = spec | {"priorityClassName": universe.spec.priority_class_name}
+    # Without defaults, so that an operator that knows more fields asks for no restart.
+    asked = [each.model_dump(exclude=_NO_RESTART, exclude_defaults=True) for each in owners]
+    # Time settings are read only at the start.
     time = universe.spec.time.model_dump(exclude={"preferred_zone"}, exclude_defaults=True)
-    at_start = {"spec": spec, "time": time}
-    return stamped({"metadata": {"labels": labels}, "spec": spec}, of=at_start)
+    bare = {"metadata": metadata, "spec": spec}
+    inputs = {"specs": asked, "time": time, "image": spec["containers"][0]["image"]}
+    return stamped(stamped(bare, of=bare | {"time": time}), of=inputs, key=INPUTS_ANNOTATION)
 
 
 def _probe(port: str, path: str, period_s: int, failures: int) -> Object:

@@ -4,9 +4,12 @@ from truespan.spec.universe import SpannerUniverse
 from truespan.spec.zone import Storage, Zone
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names, pod
+from truespan_operator.manifests.claim import claim_template, storage_in
+from truespan_operator.manifests.scheduling import scheduling
 from truespan_operator.manifests.sidecar import with_sidecar
 
 DATA_FOLDER = "/var/lib/truespan"
+_TYPE_FLAG = "--replica-type="
 
 
 def statefulset(
@@ -23,9 +26,7 @@ def statefulset(
     spec = pod.pod_spec(universe, _spanserver(universe, zone, image, cluster_domain))
     if universe.spec.time.timeslave == "Sidecar":
         spec = with_sidecar(spec, universe, image)
-    spec["affinity"] = _apart_from_other_zones(universe, name)
-    if zone.spec.node_selector:
-        spec["nodeSelector"] = zone.spec.node_selector
+    spec |= scheduling(universe, zone)
     return {
         "apiVersion": "apps/v1",
         "kind": "StatefulSet",
@@ -38,18 +39,20 @@ def statefulset(
             "podManagementPolicy": "Parallel",
             # Kubernetes would roll every zone at the same moment.
             "updateStrategy": {"type": "OnDelete"},
-            "template": pod.template(universe, labels, spec),
-            "volumeClaimTemplates": [_claim_template(labels, storage)],
+            "template": pod.template(universe, labels, spec, zone),
+            "volumeClaimTemplates": [claim_template(labels, storage)],
         },
     }
 
 
 def storage_of(live: Object) -> Storage:
-    claim = live["spec"]["volumeClaimTemplates"][0]["spec"]
-    return Storage.model_construct(
-        size=claim["resources"]["requests"]["storage"],
-        storage_class_name=claim.get("storageClassName"),
-    )
+    return storage_in(live["spec"]["volumeClaimTemplates"][0])
+
+
+def type_of(live: Object) -> str:
+    arguments: list[str] = live["spec"]["template"]["spec"]["containers"][0].get("args", [])
+    stated = (each.removeprefix(_TYPE_FLAG) for each in arguments if each.startswith(_TYPE_FLAG))
+    return next(stated, "")
 
 
 def _spanserver(universe: SpannerUniverse, zone: Zone, image: str, cluster_domain: str) -> Object:
@@ -60,7 +63,7 @@ def _spanserver(universe: SpannerUniverse, zone: Zone, image: str, cluster_domai
         arguments=[
             "--name=$(POD_NAME)",
             f"--zone={zone.metadata.name}",
-            f"--replica-type={zone.spec.type}",
+            _TYPE_FLAG + zone.spec.type,
             # Not the volume's root, which may hold lost+found.
             f"--data-dir={DATA_FOLDER}/data",
             f"--advertise-host={names.server_host(universe, '$(POD_NAME)', cluster_domain)}",
@@ -81,30 +84,9 @@ def _spanserver(universe: SpannerUniverse, zone: Zone, image: str, cluster_domai
     )
     pod_name = {"fieldRef": {"fieldPath": "metadata.name"}}
     container["env"] = [{"name": "POD_NAME", "valueFrom": pod_name}]
+    # It serves until Services have stopped leading to it, or clients would be refused and back off.
+    container["lifecycle"] = {"preStop": {"exec": {"command": ["sleep", "2"]}}}
     if zone.spec.resources:
         stated = zone.spec.resources.model_dump()
         container["resources"] = {kind: amounts for kind, amounts in stated.items() if amounts}
     return container
-
-
-def _apart_from_other_zones(universe: SpannerUniverse, zone: str) -> Object:
-    """A preference and not a rule, so that a universe also starts on a cluster of one node."""
-    others = {
-        "matchLabels": names.selector(universe, names.SPANSERVER),
-        "matchExpressions": [{"key": names.ZONE_LABEL, "operator": "NotIn", "values": [zone]}],
-    }
-    terms = [
-        {"weight": 100, "podAffinityTerm": {"labelSelector": others, "topologyKey": domain}}
-        for domain in ("topology.kubernetes.io/zone", "kubernetes.io/hostname")
-    ]
-    return {"podAntiAffinity": {"preferredDuringSchedulingIgnoredDuringExecution": terms}}
-
-
-def _claim_template(labels: dict[str, str], storage: Storage) -> Object:
-    spec: Object = {
-        "accessModes": ["ReadWriteOnce"],
-        "resources": {"requests": {"storage": storage.size}},
-    }
-    if storage.storage_class_name:
-        spec["storageClassName"] = storage.storage_class_name
-    return {"metadata": {"name": names.DATA_VOLUME, "labels": labels}, "spec": spec}
