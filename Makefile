@@ -8,10 +8,10 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.txt
 SEEDS ?= 100
 
-.PHONY: help up test lint scenarios interop privileged e2e simulate benchmark
+.PHONY: help up test lint scenarios interop privileged e2e e2e-full simulate benchmark
 
 help: ## List these targets
-	@sed -n 's/^\([a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 12
+	@sed -n 's/^\([-a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 12
 
 up: $(VENV)/.installed ## Run a three-zone universe here; ARGS go to `truespan up`
 	@exec $(BIN)/truespan up $(ARGS)
@@ -36,6 +36,9 @@ privileged: $(VENV)/.installed-dev ## As root: fill a real file system
 
 e2e: $(VENV)/.installed-dev ## Test the operator on a kind cluster
 	PATH="$(abspath $(BIN)):$$PATH" tests/e2e/run $(ARGS)
+
+e2e-full: ## The same, and the rarer jobs too
+	E2E_FULL=1 $(MAKE) e2e
 
 simulate: $(VENV)/.installed-dev ## Simulate SEEDS=100 universes, or replay SEED=N
 	$(BIN)/python -m tests.simulation $(if $(SEED),--seed $(SEED),--seeds $(SEEDS))

@@ -17,10 +17,10 @@ from truespan_operator.kube import Kube, KubeError, Object
 log = logging.getLogger(__name__)
 
 LEASE_NAME = "truespan-operator"
-LEASE_S = 20
+LEASE_S = 15
 # The rest of the lease is for requests that are already on their way.
-ACT_FOR_S = 14
-RENEW_S = 4
+ACT_FOR_S = 10
+RENEW_S = 3
 LOOK_S = 1
 
 

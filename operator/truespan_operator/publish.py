@@ -67,7 +67,7 @@ def timestamp() -> str:
 
 def _is_good(condition: Condition) -> bool:
     is_wanted = (condition.status == "True") != (condition.type == "Degraded")
-    return is_wanted or condition.reason in ("Starting", "Moving")
+    return is_wanted or condition.reason in _ORDINARY
 
 
 def _event(universe: SpannerUniverse, news: News) -> Object:

@@ -157,7 +157,8 @@ def _would_be_new(plan: Plan, observed: Observed, pod: Object) -> bool:
     live, wanted = _workload(observed.objects, pod), _wanted_template(plan, pod)
     if live is None or wanted is None or is_outdated(live["spec"]["template"], wanted):
         return False
-    return live.get("status", {}).get("observedGeneration") == live["metadata"].get("generation")
+    seen: int | None = live.get("status", {}).get("observedGeneration")
+    return bool(seen == live["metadata"].get("generation"))
 
 
 def _name(pod: Object) -> str:

@@ -42,10 +42,10 @@ def same_storage(one: Storage, other: Storage) -> bool:
 def _claim_again(plan: Plan, observed: Observed, claim: Object, wanted: Storage) -> None:
     """One that was never met, as with a mistyped class, makes way for what is wanted now."""
     live = observed.named("StatefulSet", names.zone_of(claim))
-    if live and same_storage(storage_of(live), wanted):
-        if not same_storage(storage_in(claim), wanted):
-            pod = observed.named("Pod", names.server_of(claim))
-            plan.removals += [claim, pod] if pod else [claim]
+    is_offered = live and same_storage(storage_of(live), wanted)
+    if is_offered and not same_storage(storage_in(claim), wanted):
+        pod = observed.named("Pod", names.server_of(claim))
+        plan.removals += [claim, pod] if pod else [claim]
 
 
 def _resize(plan: Plan, claim: Object, wanted: Storage) -> None:

@@ -1,9 +1,10 @@
 """kubectl and Helm, as a user runs them, on the cluster that `run` makes and on no other."""
 
+import contextlib
 import json
 import subprocess
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ import yaml
 ROOT = Path(__file__).parents[2]
 CONTEXT = "kind-truespan-e2e"
 IMAGE = "truespan:0.1.0"
+# The same image by another name, to roll to.
+NEXT_IMAGE = "truespan:next"
 OPERATOR = "truespan-operator"
 
 Object = dict[str, Any]
@@ -116,11 +119,37 @@ class Namespace:
         self.expect(f"universe/{name}", "Degraded", False)
         self.expect(f"universe/{name}", "Ready", True)
 
+    def expect_settled(self, name: str) -> None:
+        self.expect(f"universe/{name}", "Reconciled", True)
+        self.expect_whole(name)
+        self.expect(f"universe/{name}", "Placed", True)
+
+    @contextlib.contextmanager
+    def losing(self, *servers: str) -> Iterator[None]:
+        """Keeps the servers down: each one's volume is on a node that takes no new pods."""
+        nodes = [self.get("pod", server)["spec"]["nodeName"] for server in servers]
+        self.kubectl("cordon", *nodes)
+        try:
+            self.kubectl("delete", "pod", *servers, "--grace-period=1")
+            yield
+        finally:
+            self.kubectl("uncordon", *nodes)
+
+    @contextlib.contextmanager
+    def upgraded(self, *values: str, chart: Path = ROOT / "charts" / OPERATOR) -> Iterator[None]:
+        """Runs the operator, whose namespace this is, with other values for a while."""
+        upgrade = ("upgrade", OPERATOR, "--reset-values", "--wait")
+        try:
+            self.helm(*upgrade, str(chart), *(f"--set={value}" for value in values))
+            yield
+        finally:
+            self.helm(*upgrade, f"charts/{OPERATOR}")
+
     def describe(self) -> str:
         """What someone needs to see when a test has failed."""
         selector = "--selector=app.kubernetes.io/name in (truespan, truespan-operator)"
         views = [
-            ("get", "truespan,pods,pvc", "--output=wide"),
+            ("get", "truespan,pods,pvc,pdb", "--output=wide"),
             ("events",),
             ("logs", selector, "--prefix", "--tail=40", "--ignore-errors"),
         ]

@@ -27,7 +27,7 @@ def _new_namespace() -> Iterator[Namespace]:
     namespace = Namespace(f"test-{uuid.uuid4().hex[:8]}")
     namespace.kubectl("create", "namespace", namespace.name)
     yield namespace
-    namespace.kubectl("delete", "namespace", namespace.name, "--wait=false")
+    namespace.kubectl("delete", "namespace", namespace.name, "--wait=false", "--ignore-not-found")
 
 
 @pytest.fixture

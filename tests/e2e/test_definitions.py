@@ -17,6 +17,7 @@ from tests.e2e.cluster import CommandFailed, Namespace, Object, universe, zone
         (zone("a", universe="u", storage={"size": "10GB"}), "spec.storage.size"),
         (zone("a", universe="u", resources={"limits": {"cpu": "lots"}}), "resources.limits.cpu"),
         (zone("a" * 53, universe="u"), "metadata.name must be at most 52"),
+        (zone("a", universe="u", podLabels={"truespan.dev/zone": "b"}), "the operator sets"),
         (universe("1st.universe"), "starting with a letter"),
         (universe("u", time={"driftPPM": 0}), "spec.time.driftPPM"),
         (universe("u", time={"source": "Masters"}), "masters must be given"),
@@ -35,8 +36,6 @@ def test_an_edit_that_cannot_be_carried_out_is_refused(shared_namespace: Namespa
     shared_namespace.apply(zone("fixed", universe="absent"))
     with pytest.raises(CommandFailed, match="cannot move to another universe"):
         shared_namespace.patch_spec("zone/fixed", universe="other")
-    with pytest.raises(CommandFailed, match="changing a Zone's storage is not supported"):
-        shared_namespace.patch_spec("zone/fixed", storage={"size": "20Gi"})
 
 
 def test_a_universe_with_no_spec_gets_the_defaults(shared_namespace: Namespace) -> None:

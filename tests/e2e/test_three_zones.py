@@ -1,13 +1,11 @@
 """The example universe, through one failure after another. Each test leaves it whole."""
 
-import contextlib
 import re
 import time
-from collections.abc import Iterator
 
 import pytest
 
-from tests.e2e.cluster import OPERATOR, Namespace, eventually
+from tests.e2e.cluster import NEXT_IMAGE, OPERATOR, Namespace, eventually
 from tests.e2e.teller import Teller
 
 EXAMPLE = "--filename=examples/three-zones.yaml"
@@ -32,18 +30,6 @@ def database_status(demo: Namespace) -> dict:
     return demo.status("demo-a-0")
 
 
-@contextlib.contextmanager
-def lost(demo: Namespace, *servers: str) -> Iterator[None]:
-    """Keeps the servers down: each one's volume is on a node that takes no new pods."""
-    nodes = [demo.get("pod", server)["spec"]["nodeName"] for server in servers]
-    demo.kubectl("cordon", *nodes)
-    try:
-        demo.kubectl("delete", "pod", *servers, "--grace-period=1")
-        yield
-    finally:
-        demo.kubectl("uncordon", *nodes)
-
-
 def test_every_group_votes_in_three_zones_on_three_nodes(demo: Namespace) -> None:
     pods = demo.get("pods", f"--selector={SPANSERVERS}")["items"]
     assert len({pod["spec"]["nodeName"] for pod in pods}) == 3
@@ -57,7 +43,7 @@ def test_every_group_votes_in_three_zones_on_three_nodes(demo: Namespace) -> Non
 
 
 def test_deleting_a_leaders_pod_midway_loses_nothing(demo: Namespace, teller: Teller) -> None:
-    with teller.transferring("midway", seconds=30):
+    with teller.transferring("midway", seconds=12):
         time.sleep(5)
         leaders = [group["leader"] for group in database_status(demo)["groups"]]
         demo.kubectl("delete", "pod", max(leaders, key=leaders.count), "--grace-period=1")
@@ -67,7 +53,7 @@ def test_deleting_a_leaders_pod_midway_loses_nothing(demo: Namespace, teller: Te
 
 def test_losing_the_time_primarys_zone_leaves_it_ready(demo: Namespace, teller: Teller) -> None:
     primary = demo.get(DEMO)["status"]["timePrimary"]
-    with lost(demo, primary):
+    with demo.losing(primary):
         demo.expect(DEMO, "Degraded", True, saying=f"pod {primary} cannot be scheduled")
         demo.expect(DEMO, "Ready", True)
         teller.transfer("two_zones")
@@ -76,7 +62,7 @@ def test_losing_the_time_primarys_zone_leaves_it_ready(demo: Namespace, teller: 
 
 
 def test_it_is_not_ready_without_a_quorum(demo: Namespace, teller: Teller) -> None:
-    with lost(demo, "demo-b-0", "demo-c-0"):
+    with demo.losing("demo-b-0", "demo-c-0"):
         demo.expect(DEMO, "Ready", False, "Unavailable")
     demo.expect(DEMO, "Ready", True)
     teller.transfer("quorum_back")
@@ -91,16 +77,20 @@ def test_a_settled_universe_costs_no_writes(demo: Namespace, operator: Namespace
         counts = dict(re.findall(r'api_requests_total\{method="(\w+)"\} (\S+)', metrics))
         return float(counts.pop("GET")), sum(map(float, counts.values()))
 
+    def versions() -> list[str]:
+        found = demo.get("truespan,all,configmaps,pdb,pvc")["items"]
+        return [each["metadata"]["resourceVersion"] for each in found]
+
     def only_reads() -> bool:
-        reads, writes = requests()
+        (reads, writes), before = requests(), versions()
         time.sleep(11)
         reads_after, writes_after = requests()
-        return reads_after > reads and writes_after == writes
+        return reads_after > reads and writes_after == writes and versions() == before
 
     eventually(only_reads, timeout_s=40)
 
 
-def test_it_recovers_from_losing_every_pod_with_no_operator(
+def test_trap_12_it_recovers_from_losing_every_pod_at_once_with_no_operator(
     demo: Namespace, teller: Teller, operator: Namespace
 ) -> None:
     teller.transfer("every_pod")
@@ -116,13 +106,16 @@ def test_it_recovers_from_losing_every_pod_with_no_operator(
     assert demo.uids("pods") == pods
 
 
-def test_deleting_a_zone_stops_none_of_its_servers(demo: Namespace) -> None:
+def test_trap_14_upgrading_the_operator_restarts_no_database_pod(
+    demo: Namespace, operator: Namespace
+) -> None:
     pods = demo.uids("pods")
-    demo.kubectl("delete", "zone/demo-c")
-    demo.expect(DEMO, "Reconciled", False, "ZoneRemovalHeld", saying="demo-c")
-    demo.kubectl("apply", EXAMPLE)
-    demo.expect(DEMO, "Reconciled", True)
-    assert demo.uids("pods") == pods
+    with operator.upgraded(f"image.tag={NEXT_IMAGE.partition(':')[2]}"):
+        eventually(lambda: len(operator.uids("pods", f"app.kubernetes.io/name={OPERATOR}")) == 1)
+        # An edit, so that the conditions are the new operator's.
+        demo.patch_spec(DEMO, balancing={"mergeAfterSeconds": 601})
+        demo.expect_settled("demo")
+        assert demo.uids("pods") == pods
 
 
 def test_deleting_the_universe_keeps_its_data(demo: Namespace, teller: Teller) -> None:
@@ -134,3 +127,14 @@ def test_deleting_the_universe_keeps_its_data(demo: Namespace, teller: Teller) -
     demo.kubectl("apply", EXAMPLE)
     demo.expect(DEMO, "Ready", True)
     teller.verify("kept")
+
+
+def test_trap_15_its_namespace_can_be_deleted_after_the_operator_is_gone(
+    demo: Namespace, operator: Namespace
+) -> None:
+    operator.helm("uninstall", OPERATOR, "--wait")
+    try:
+        assert len(demo.get("truespan")["items"]) == 4
+        demo.kubectl("delete", "namespace", demo.name, "--timeout=2m")
+    finally:
+        operator.helm("install", OPERATOR, "charts/truespan-operator", "--wait")

@@ -25,7 +25,7 @@ def digest_of(manifest: Object, key: str = DIGEST_ANNOTATION) -> str | None:
 
 
 def is_outdated(pod: Object, template: Object) -> bool:
-    """It would be built differently, and because the specs changed, not because the operator did."""
+    """It would be built differently, because the specs changed and not the operator."""
     keys = (DIGEST_ANNOTATION, INPUTS_ANNOTATION)
     return all(digest_of(pod, key) != digest_of(template, key) for key in keys)
 
