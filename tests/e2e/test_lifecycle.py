@@ -1,4 +1,4 @@
-"""One universe through its routine jobs, in order, while transfers run and the operator is killed."""
+"""One universe through its routine jobs, in order, under transfers, with the operator killed."""
 
 import contextlib
 import time
@@ -26,9 +26,7 @@ PAUSES_S: dict[str, float] = {}
 
 @pytest.fixture(scope="module")
 def teller(shared_namespace: Namespace) -> Teller:
-    zones = [
-        zone(name, universe="live", nodeSelector={TOPOLOGY: f"zone-{name}"}) for name in "abc"
-    ]
+    zones = [zone(name, universe="live", nodeSelector={TOPOLOGY: f"zone-{name}"}) for name in "abc"]
     shared_namespace.apply(universe("live"), *zones)
     shared_namespace.expect_whole("live")
     return Teller(shared_namespace, "live:15000")

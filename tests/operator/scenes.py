@@ -1,6 +1,7 @@
 """Inputs for the operator's pure functions. What a cluster does with their output is in e2e/."""
 
 import copy
+import itertools
 
 import msgspec
 
@@ -15,6 +16,8 @@ from truespan_operator.observe import Observed
 from truespan_operator.plan import Plan, make_plan
 
 CONFIG = Config(default_image="truespan:1")
+READY = {"type": "Ready", "status": "True", "lastTransitionTime": "2020-01-01T00:00:00Z"}
+STARTED = {"started": True, "state": {"running": {}}}
 
 
 def universe(status: Object | None = None, uid: str = "uid-1", **spec: object) -> SpannerUniverse:
@@ -26,8 +29,19 @@ def zone(name: str, **spec: object) -> Zone:
     return Zone.model_validate({"metadata": {"name": name}, "spec": {"universe": "demo"} | spec})
 
 
-def planned(of: SpannerUniverse, zones: list[Zone], objects: list[Object]) -> Plan:
-    return make_plan(Observed(of, zones, objects), CONFIG, zones_settled=True)
+def planned(
+    of: SpannerUniverse, zones: list[Zone], objects: list[Object], seen: Report | None = None
+) -> Plan:
+    return make_plan(Observed(of, zones, objects, seen), CONFIG, zones_settled=True)
+
+
+def reasons(plan: Plan) -> list[str]:
+    return list(dict.fromkeys(hold.reason for hold in plan.holds))
+
+
+def applied(plan: Plan, objects: list[Object]) -> list[Object]:
+    """The objects, once Kubernetes has taken the plan's manifests."""
+    return plan.manifests + [o for o in objects if not named([o]) <= named(plan.manifests)]
 
 
 def only(objects: list[Object], kind: str, name: str = "") -> Object:
@@ -48,10 +62,14 @@ def running(of: SpannerUniverse, zones: list[Zone], volumes: bool = True) -> lis
             pod = copy.deepcopy(workload["spec"]["template"]) | {"kind": "Pod"}
             pod["metadata"]["name"] = server = names.server_name(name, ordinal)
             pod["metadata"]["ownerReferences"] = [{"kind": "StatefulSet", "name": name}]
-            pod["status"] = {"conditions": [{"type": "Ready", "status": "True"}]}
+            pod["status"] = {"conditions": [READY], "containerStatuses": [STARTED]}
             claim = copy.deepcopy(workload["spec"]["volumeClaimTemplates"][0])
             claim["metadata"] |= {"name": names.claim_name(server), "namespace": "shop", "uid": "c"}
             claim["spec"]["volumeName"] = "volume" if volumes else ""
+            claim["status"] = {
+                "phase": "Bound",
+                "capacity": {**claim["spec"]["resources"]["requests"]},
+            }
             objects += [pod, claim | {"kind": "PersistentVolumeClaim"}]
     return objects
 
@@ -74,6 +92,27 @@ def report(live: str = "abc", voting: str = "abc", ready: bool = True) -> Report
         servers=[Server(f"{z}-0", z, z in live, groups=1) for z in "abc"],
         groups=[Group(replicas, 1, "a-0")],
         policy=stored(Policy()),
+        placement=Progress(settled=True),
+    )
+
+
+def holding(*groups: str, idle: str = "", leaving: str = "", down: str = "") -> Report:
+    """From a settled universe. Each argument is some servers' names, with spaces between."""
+    members = [group.split() for group in groups]
+    servers = [
+        Server(name, name[0], name not in down, groups=sum(name in each for each in members))
+        for name in sorted({*idle.split(), *itertools.chain(*members)})
+    ]
+    return Report(
+        ready=True,
+        servers=servers,
+        groups=[
+            Group(
+                [Replica(s, "read-write", None if s in down else 9_000) for s in each], id, each[0]
+            )
+            for id, each in enumerate(members)
+        ],
+        policy=stored(Policy(leaving=tuple(leaving.split()))),
         placement=Progress(settled=True),
     )
 

@@ -36,3 +36,17 @@ def test_another_writers_change_is_a_difference() -> None:
 
 def test_a_field_that_is_no_longer_wanted_is_a_difference() -> None:
     assert not is_current(zone_statefulset(nodeSelector={"rack": "1"}), zone_statefulset())
+
+
+def test_a_zones_marks_override_the_universes() -> None:
+    marked = universe(podLabels={"team": "all", "tier": "db"})
+    plan = planned(marked, [zone("a", podLabels={"team": "a"})], [])
+    labels = only(plan.manifests, "StatefulSet")["spec"]["template"]["metadata"]["labels"]
+    assert (labels["team"], labels["tier"]) == ("a", "db")
+
+
+def test_timeslaves_tolerate_for_good_what_any_zone_does() -> None:
+    brief = {"key": "spot", "effect": "NoExecute", "tolerationSeconds": 5, "value": ""}
+    plan = planned(universe(), [zone("a"), zone("b", tolerations=[brief])], [])
+    spec = only(plan.manifests, "DaemonSet")["spec"]["template"]["spec"]
+    assert spec["tolerations"] == [{"key": "spot", "effect": "NoExecute"}]

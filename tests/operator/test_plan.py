@@ -1,4 +1,4 @@
-from tests.operator.scenes import CONFIG, named, only, planned, running, universe, waiting, zone
+from tests.operator.scenes import CONFIG, named, only, planned, reasons, running, universe, zone
 from truespan.spec.settings import decode_settings
 from truespan_operator.manifests.configmap import seed_zones_of
 from truespan_operator.manifests.digest import is_current
@@ -50,7 +50,7 @@ def test_a_new_zone_needs_no_restart() -> None:
 
 def test_a_new_drift_bound_is_not_called_applied_before_the_pods_restart() -> None:
     plan = planned(universe(time={"driftPPM": 500}), [zone("a")], running(DEMO, [zone("a")]))
-    assert [hold.reason for hold in plan.holds] == ["RestartNeeded"]
+    assert [hold.reason for hold in plan.holds] == ["Rolling"]
 
 
 def test_a_shrink_that_changes_the_image_too_keeps_every_server_with_a_volume() -> None:
@@ -58,13 +58,13 @@ def test_a_shrink_that_changes_the_image_too_keeps_every_server_with_a_volume() 
     only(objects, "PersistentVolumeClaim", "data-a-2")["spec"]["volumeName"] = ""
     plan = planned(universe(image="truespan:2"), [zone("a")], objects)
     assert only(plan.manifests, "StatefulSet")["spec"]["replicas"] == 2
-    assert plan.holds[0].reason == "ShrinkHeld"
+    assert plan.holds[0].reason == "Draining"
     assert named(plan.removals) == {"PersistentVolumeClaim/data-a-2"}
 
 
 def test_a_deleted_zone_with_a_volume_keeps_its_server_and_its_seed() -> None:
     plan = planned(DEMO, [zone("b")], running(DEMO, [zone("a"), zone("b")]))
-    assert [hold.reason for hold in plan.holds] == ["ZoneRemovalHeld"]
+    assert [hold.reason for hold in plan.holds] == ["QuorumAtRisk"]
     assert plan.removals == []
     assert seed_zones_of(only(plan.manifests, "ConfigMap")) == ["a", "b"]
 
@@ -75,14 +75,10 @@ def test_an_impossible_zone_does_not_block_its_own_removal() -> None:
     assert seed_zones_of(only(plan.manifests, "ConfigMap")) == ["b"]
 
 
-def test_a_zone_made_again_gets_new_storage_only_if_it_had_no_volume() -> None:
-    again = [zone("a", storage={"storageClassName": "fast"})]
-    fresh = planned(DEMO, again, running(DEMO, [zone("a")], volumes=False))
-    assert named(fresh.removals) == {"StatefulSet/a", "PersistentVolumeClaim/data-a-0"}
-    objects = running(DEMO, [zone("a")])
-    held = planned(DEMO, again, objects)
-    assert only(held.manifests, "StatefulSet") == only(objects, "StatefulSet")
-    assert ([hold.reason for hold in held.holds], held.removals) == (["StorageHeld"], [])
+def test_a_zone_made_again_as_another_type_leaves_its_servers_alone() -> None:
+    plan = planned(DEMO, [zone("a", type="witness")], running(DEMO, [zone("a")]))
+    assert reasons(plan) == ["TypeHeld"]
+    assert "StatefulSet/a" not in named(plan.manifests)
 
 
 def test_a_copy_of_a_claim_is_left_alone() -> None:
@@ -96,14 +92,20 @@ def test_upgrading_the_operator_does_not_change_a_universes_image() -> None:
     assert planned(universe(status={"image": "truespan:0"}), [zone("a")], []).image == "truespan:0"
 
 
-def test_an_outdated_pod_is_replaced_only_if_it_cannot_run() -> None:
-    zones = [zone("a"), zone("b")]
-    objects = running(DEMO, zones)
-    only(objects, "Pod", "a-0")["status"] = waiting("ImagePullBackOff")
-    assert planned(DEMO, zones, objects).removals == []
-    plan = planned(universe(image="truespan:2"), zones, objects)
-    assert named(plan.removals) == {"Pod/a-0"}
-    assert [(hold.reason, hold.zone) for hold in plan.holds] == [("RestartNeeded", "b")]
+def test_a_paused_universe_is_left_alone() -> None:
+    plan = planned(universe(paused=True, image="truespan:2"), [zone("a")], [])
+    assert (reasons(plan), plan.manifests) == (["Paused"], [])
+
+
+def test_hibernation_stops_even_a_deleted_zone_and_keeps_every_volume() -> None:
+    objects = running(DEMO, [zone("a"), zone("b")])
+    plan = planned(universe(hibernated=True), [zone("a")], objects)
+    assert only(plan.manifests, "StatefulSet")["spec"]["replicas"] == 0
+    assert [patch.values for patch in plan.patches] == [{"/spec/replicas": 0}]
+    assert plan.removals == []
+    stopped = [live for live in objects if live["kind"] != "Pod"]
+    later = planned(universe(hibernated=True), [zone("a")], stopped)
+    assert named(later.removals) == {"DaemonSet/demo-timeslave"}
 
 
 def test_a_server_keeps_its_timeslave_when_its_zone_names_other_nodes() -> None:

@@ -61,6 +61,23 @@ def test_the_default_image_is_pinned_only_once_it_has_run() -> None:
     assert status_of(NEW, report()).image == CONFIG.default_image
 
 
+def test_a_new_image_is_pinned_only_once_every_server_runs_it() -> None:
+    edited = universe(status={"image": "truespan:1"}, image="truespan:2")
+    assert status_of(edited, report(), running(NEW, ZONES)).image == "truespan:1"
+    assert status_of(edited, report(live="ab")).image == "truespan:1"
+    assert status_of(edited, report()).image == "truespan:2"
+
+
+def test_one_full_disk_degrades_and_a_majority_of_them_is_not_ready() -> None:
+    def verdicts(full: str) -> list[str]:
+        servers = [replace(s, disk_full=s.zone in full) for s in report().servers]
+        status = status_of(STARTED, replace(report(), servers=servers))
+        return [condition(status, kind).reason for kind in ("Ready", "Degraded")]
+
+    assert verdicts("a") == ["Serving", "DiskFull"]
+    assert verdicts("ab") == ["DiskFull", "DiskFull"]
+
+
 def test_a_transition_time_moves_only_with_the_status() -> None:
     before = universe(status=status_of(NEW, report()).model_dump())
     after = status_of(before, report(live="ab"), now="t1")
