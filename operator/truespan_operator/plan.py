@@ -10,8 +10,8 @@ from truespan_operator.manifests import names
 from truespan_operator.manifests.configmap import configmap, seed_zones_of
 from truespan_operator.manifests.daemonset import daemonset
 from truespan_operator.manifests.digest import is_current, stamped
-from truespan_operator.manifests.scheduling import tolerations_of
 from truespan_operator.manifests.network_policy import network_policy
+from truespan_operator.manifests.scheduling import tolerations_of
 from truespan_operator.manifests.services import client_service, peer_service
 from truespan_operator.manifests.sidecar import has_sidecar
 from truespan_operator.manifests.statefulset import statefulset, storage_of, type_of
