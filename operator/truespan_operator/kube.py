@@ -115,6 +115,8 @@ class Kube:
         try:
             await self._request("POST", f"{_path(pod)}/eviction", body=eviction)
         except KubeError as error:
+            if error.status == 500:  # As when someone's own budget also covers the pod.
+                raise KubeError(403, str(error)) from None
             if error.status not in (404, 409, 429):
                 raise
             return False

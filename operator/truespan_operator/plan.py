@@ -85,7 +85,11 @@ def _plan_shared_objects(plan: Plan, observed: Observed, config: Config) -> None
         client_service(universe),
     ]
     if universe.spec.time.timeslave == "DaemonSet":
-        plan.manifests.append(daemonset(universe, image=plan.image, node_selectors=node_selectors, tolerations=tolerations))
+        plan.manifests.append(
+            daemonset(
+                universe, image=plan.image, node_selectors=node_selectors, tolerations=tolerations
+            )
+        )
     elif all(has_sidecar(pod) for pod in observed.spanservers()):
         plan.removals += observed.all("DaemonSet")
 

@@ -11,7 +11,9 @@ from truespan_operator.manifests import names
 from truespan_operator.manifests.digest import is_current
 from truespan_operator.observe import Observed
 from truespan_operator.plan import Hold, Plan
+from truespan_operator.pods import is_leaving
 from truespan_operator.policy import hand_over_policy
+from truespan_operator.publish import News, record
 from truespan_operator.time_primary import steer_time_primary
 
 log = logging.getLogger(__name__)
@@ -54,10 +56,10 @@ async def resize(kube: Kube, _: Observed, plan: Plan) -> None:
         await kube.delete(live, orphan=True)
 
 
-async def remove_what_holds_nothing(kube: Kube, _: Observed, plan: Plan) -> None:
+async def remove_what_holds_nothing(kube: Kube, observed: Observed, plan: Plan) -> None:
     for live in plan.removals:
-        log.info("deleting %s", _describe(live))
-        await kube.delete(live)
+        if not is_leaving(live) and await kube.delete(live):
+            await record(kube, observed.universe, News("Deleted", f"deleted {_describe(live)}"))
 
 
 async def restart_pods(kube: Kube, observed: Observed, plan: Plan) -> None:
@@ -65,7 +67,8 @@ async def restart_pods(kube: Kube, observed: Observed, plan: Plan) -> None:
         with _reporting_refusal(plan, pod):
             if await (kube.evict(pod) if within_budget else kube.delete(pod)):
                 metrics.POD_RESTARTS.inc()
-                log.info("restarting %s: %s", _describe(pod), why)
+                message = f"restarting pod {pod['metadata']['name']}: {why}"
+                await record(kube, observed.universe, News("PodRestarted", message))
 
 
 STEPS = (
