@@ -38,7 +38,7 @@ def report_to(watchdog: Watchdog, registry: kopf.OperatorRegistry) -> None:
         watchdog.hear(str(resource.kind), event["type"], dict(event["object"]["metadata"]))
 
     for kind in KINDS:
-        kopf.on.event(GROUP, VERSION, kind=kind, id=f"heard-{kind}", registry=registry)(heard)
+        kopf.on.event(GROUP, VERSION, kind, id=f"heard-{kind}", registry=registry)(heard)
 
 
 def kopf_settings() -> kopf.OperatorSettings:
