@@ -140,7 +140,9 @@ def test_a_node_drains_and_a_second_is_refused_the_quorum(
             live.kubectl("drain", first, *only_ours, "--timeout=2m")
             with pytest.raises(CommandFailed, match="disruption budget"):
                 live.kubectl("drain", second, *only_ours, "--timeout=3s")
-            assert live.get("zone/a")["status"]["liveServers"] == 0
+            assert not live.get(
+                "pods", f"--selector={SERVERS}", f"--field-selector=spec.nodeName={first}"
+            )["items"]
         finally:
             live.kubectl("uncordon", first, second)
         live.expect_settled("live")
