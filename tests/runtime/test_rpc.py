@@ -95,3 +95,16 @@ def test_a_new_server_at_an_old_address_ignores_its_predecessors_messages(loop):
         assert pair.events == []
 
     loop.run(scenario())
+
+
+def test_a_server_that_said_farewell_is_not_called_until_it_is_heard_again(loop):
+    async def scenario():
+        pair = Pair(loop)
+        pair.caller.give_up_on("callee#1")
+        with pytest.raises(Unreachable, match="has stopped"):
+            await pair.call(0)
+        assert pair.events == []
+        await pair.caller.call_address("callee:1", WAIT, 0)
+        assert await pair.call(0) == "done"
+
+    loop.run(scenario())

@@ -37,6 +37,9 @@ class Dispatcher(grpc.GenericRpcHandler):
 
     def __init__(self, metrics: CollectorRegistry) -> None:
         self._handlers: dict[str, grpc.RpcMethodHandler[Any, Any]] = {}
+        self.admitting = asyncio.Event()
+        """While it is clear, new calls wait."""
+        self.admitting.set()
         self._calls = Counter(
             "truespan_api_calls", "Finished API calls.", ["method", "code"], registry=metrics
         )
@@ -92,6 +95,8 @@ class Dispatcher(grpc.GenericRpcHandler):
         async def serve(payload: bytes, context: Any) -> bytes | None:
             started_s = time.perf_counter()
             try:
+                if not self.admitting.is_set():
+                    await self.admitting.wait()
                 request = parse(request_class, payload)
                 refuse_unimplemented(request)
                 response = await respond(request, context)

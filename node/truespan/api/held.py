@@ -26,6 +26,8 @@ IDLE_S = 10
 _KEEP_FAILED_S = 1
 """A failed transaction is kept only for its replays, and must not use up the room."""
 _SWEEP_S = 0.25
+_WIND_DOWN_POLL_S = 0.01
+_WIND_DOWN_POLLS = 25
 _MAX_OPEN = 10_000
 _MAX_ENDINGS = 20_000
 _MAX_REPLAYS = 64
@@ -176,6 +178,20 @@ class HeldTransactions:
             reason = "The transaction was invalidated by a later use of its session"
             self.end(found, FailedPrecondition(reason))
         return None if isinstance(found, int) else id
+
+    async def wind_down(self) -> None:
+        """Their clients may finish them through other servers. The rest give up their locks."""
+        await self._until_none_is_open()
+        if self._open:
+            for held in [each for each in self._open.values() if not each.committing]:
+                self.end(held, Aborted("Transaction was aborted: its server is stopping"))
+            await self._until_none_is_open()
+        await asyncio.sleep(_WIND_DOWN_POLL_S)  # For the releases to leave.
+
+    async def _until_none_is_open(self) -> None:
+        for _ in range(_WIND_DOWN_POLLS):
+            if self._open:
+                await asyncio.sleep(_WIND_DOWN_POLL_S)
 
     async def abort_idle(self) -> None:
         while True:

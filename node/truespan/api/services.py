@@ -51,6 +51,7 @@ _DATABASE_ADMIN = "google.spanner.admin.database.v1.DatabaseAdmin"
 _INSTANCE_ADMIN = "google.spanner.admin.instance.v1.InstanceAdmin"
 _OPERATIONS = "google.longrunning.Operations"
 _EXPIRY_SWEEP_S = 900
+_HUSH_S = 0.1
 
 
 class Api:
@@ -122,6 +123,17 @@ class Api:
     def start(self) -> None:
         self._tasks.spawn(self._held.abort_idle())
         self._tasks.spawn(self._delete_expired())
+
+    async def see_clients_off(self, server: grpc.aio.Server, grace_s: float) -> None:
+        """gRPC fails a call that crosses its GOAWAY with CANCELLED, which no client retries.
+
+        So calls are held for a moment around it: a client that is waiting sends no other.
+        """
+        self._dispatcher.admitting.clear()
+        await asyncio.sleep(_HUSH_S)
+        asyncio.get_running_loop().call_later(_HUSH_S, self._dispatcher.admitting.set)
+        await server.stop(grace_s)
+        await self._held.wind_down()
 
     def stop(self) -> None:
         self._tasks.cancel()

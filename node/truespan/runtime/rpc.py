@@ -100,6 +100,7 @@ class Rpc:
         self._notices: dict[str, tuple[Notice[Any], Callable[[ServerId, Any], object]]] = {}
         self._outgoing: dict[int, _Outgoing] = {}
         self._incoming: dict[tuple[ServerId, int], _Incoming] = {}
+        self._departed: set[ServerId] = set()
         self._tasks = Tasks()
 
     def start(self) -> None:
@@ -134,6 +135,8 @@ class Rpc:
             return reply
         if (address := self.addresses.get(server)) is None:
             raise Unreachable(f"the address of {server} is not known")
+        if server in self._departed:
+            raise Unreachable(f"{server} has stopped")
         return await self._call(server, address, method, request)
 
     async def call_address(
@@ -143,7 +146,8 @@ class Rpc:
         return await self._call(_ANYONE, address, method, request)
 
     def give_up_on(self, server: ServerId) -> None:
-        """Fails the calls that are waiting for it, with no wait for their probes."""
+        """Fails calls to it, with no wait for their probes, until it is next heard."""
+        self._departed.add(server)
         for pending in self._outgoing.values():
             if pending.server == server and not pending.answer.done():
                 pending.answer.set_result(None)
@@ -194,6 +198,7 @@ class Rpc:
 
     def _dispatch(self, address: str, envelope: _Envelope) -> None:
         kind, sender, call = envelope.kind, envelope.sender, envelope.call
+        self._departed.discard(sender)
         if kind is _Kind.NOTICE:
             if entry := self._notices.get(envelope.name):
                 self._act(entry[1], sender, entry[0].decode_request(envelope.body))

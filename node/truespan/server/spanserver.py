@@ -80,7 +80,7 @@ class Spanserver:
             api.start()
             stack.callback(api.stop)
             await clients.start()
-            stack.push_async_callback(clients.stop, _DRAIN_S)
+            stack.push_async_callback(api.see_clients_off, clients, _DRAIN_S)
             log.info(
                 "%s of zone %s takes clients on %s; HTTP on %s; data in %s",
                 me,
