@@ -15,6 +15,7 @@ import kopf
 from kubernetes.config import ConfigException
 
 from truespan_operator.config import Config
+from truespan_operator.data.watches import data_workers
 from truespan_operator.handlers import kopf_settings, report_to, watches
 from truespan_operator.health import serve_health
 from truespan_operator.kube import Kube
@@ -31,7 +32,8 @@ async def run(kube: Kube, config: Config, options: argparse.Namespace) -> None:
     started, watchdog = asyncio.Event(), Watchdog()
 
     def not_live() -> str | None:
-        return watchdog.complaint() if workers.is_live() else "a reconcile is stuck"
+        is_live = workers.is_live() and data.is_live()
+        return watchdog.complaint() if is_live else "a reconcile is stuck"
 
     def not_ready() -> str | None:
         return None if started.is_set() or leadership.is_standing_by else "starting"
@@ -40,16 +42,18 @@ async def run(kube: Kube, config: Config, options: argparse.Namespace) -> None:
         _released_at_last(leadership),
         aiohttp.ClientSession() as http,
         Workers(Reconciler(kube, http, config).reconcile) as workers,
+        data_workers(kube, config.cluster_domain) as data,
         serve_health(options.http_port, not_live=not_live, not_ready=not_ready),
     ):
         # Until kopf takes the signal over. The first process of a container has no default.
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, sys.exit)
         await leadership.acquire()
-        registry = watches(workers)
+        registry, settings = watches(workers), kopf_settings()
+        data.watch(registry, settings)
         report_to(watchdog, registry)
         watching = kopf.operator(
             registry=registry,
-            settings=kopf_settings(),
+            settings=settings,
             clusterwide=not options.namespace,
             namespaces=[options.namespace] if options.namespace else [],
             standalone=True,

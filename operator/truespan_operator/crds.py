@@ -5,7 +5,10 @@ from pathlib import Path
 
 import yaml
 
+from truespan.spec.backup import SpannerBackup, SpannerRestore
 from truespan.spec.common import GROUP, MAX_NAME_LENGTH, NAME_PATTERN, NAME_RULE, VERSION
+from truespan.spec.database import SpannerDatabase
+from truespan.spec.resources import Resource
 from truespan.spec.universe import SpannerUniverse
 from truespan.spec.zone import Zone
 from truespan_operator.kube import Object
@@ -25,7 +28,7 @@ _NAME_VALIDATION = {
 def generated_files() -> dict[str, str]:
     """Each file's text, by its path in the repository."""
     files = {"charts/truespan-universe/values.schema.json": _universe_chart_schema()}
-    for definition in (_universe_definition(), _zone_definition()):
+    for definition in (_universe_definition(), _zone_definition(), *_data_definitions()):
         text = _HEADER + yaml.dump(definition, Dumper=_PlainDumper, sort_keys=False, width=100)
         for folder in ("crds", "charts/truespan-operator/files"):
             files[f"{folder}/{definition['spec']['names']['plural']}.yaml"] = text
@@ -95,8 +98,25 @@ def _zone_definition() -> Object:
     return _definition(Zone, ["tszone"], columns, {"scale": scale})
 
 
+def _data_definitions() -> list[Object]:
+    columns = [
+        _column("Universe", "string", ".spec.universe"),
+        _column("Database", "string", ".spec.database"),
+        _condition_column("Ready", "Ready", "status"),
+        _condition_column("Reason", "Ready", "reason"),
+    ]
+    applied = _column("Applied", "integer", ".status.appliedStatements")
+    schedule = _column("Schedule", "string", ".spec.schedule")
+    backup_age = _column("Backup Age", "date", ".status.backup.timestamp")
+    return [
+        _definition(SpannerDatabase, ["tsdatabase"], [*columns, applied], {}),
+        _definition(SpannerBackup, ["tsbackup"], [*columns, schedule, backup_age], {}),
+        _definition(SpannerRestore, ["tsrestore"], [*columns, backup_age], {}),
+    ]
+
+
 def _definition(
-    model: type[SpannerUniverse | Zone],
+    model: type[Resource],
     short_names: list[str],
     columns: list[Object],
     subresources: Object,
@@ -138,7 +158,7 @@ def _definition(
     }
 
 
-def _root_schema(model: type[SpannerUniverse | Zone]) -> Object:
+def _root_schema(model: type[Resource]) -> Object:
     generated = model.model_json_schema()
     schema = _structural(generated, generated.pop("$defs"))
     # The API server describes and checks these itself.

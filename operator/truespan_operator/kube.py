@@ -29,6 +29,11 @@ _COLLECTIONS = {
     "DaemonSet": ("apis/apps/v1", "daemonsets"),
     "StatefulSet": ("apis/apps/v1", "statefulsets"),
     "NetworkPolicy": ("apis/networking.k8s.io/v1", "networkpolicies"),
+    "CronJob": ("apis/batch/v1", "cronjobs"),
+    "Job": ("apis/batch/v1", "jobs"),
+    "SpannerBackup": (f"apis/{API_VERSION}", "spannerbackups"),
+    "SpannerDatabase": (f"apis/{API_VERSION}", "spannerdatabases"),
+    "SpannerRestore": (f"apis/{API_VERSION}", "spannerrestores"),
     "SpannerUniverse": (f"apis/{API_VERSION}", "spanneruniverses"),
     "Zone": (f"apis/{API_VERSION}", "zones"),
 }
@@ -125,7 +130,8 @@ class Kube:
     async def delete(self, seen: Object, *, orphan: bool = False) -> bool:
         """Deletes the object only if it is still as it was seen, since that was the reason to."""
         unchanged = {key: seen["metadata"][key] for key in ("uid", "resourceVersion")}
-        options = {"preconditions": unchanged} | ({"propagationPolicy": "Orphan"} if orphan else {})
+        policy = "Orphan" if orphan else "Background"  # A Job's default would leave its pods.
+        options = {"preconditions": unchanged, "propagationPolicy": policy}
         try:
             await self._request("DELETE", _path(seen), body=options)
         except KubeError as error:

@@ -4,9 +4,9 @@ import logging
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from truespan.spec.common import API_VERSION, Condition
-from truespan.spec.universe import SpannerUniverse, UniverseStatus
-from truespan.spec.zone import Zone, ZoneStatus
+from truespan.spec.common import API_VERSION, Condition, Model
+from truespan.spec.resources import Resource
+from truespan.spec.universe import UniverseStatus
 from truespan_operator.kube import FIELD_MANAGER, Kube, KubeError, Object
 
 log = logging.getLogger(__name__)
@@ -15,12 +15,11 @@ log = logging.getLogger(__name__)
 _ORDINARY = {
     *("Starting", "Moving", "Draining", "Rolling", "Resizing", "Repairing"),
     *("Paused", "Hibernating", "Hibernated"),
+    *("Waiting", "Running", "Suspended"),
 }
 
 
-async def publish_status(
-    kube: Kube, resource: SpannerUniverse | Zone, status: UniverseStatus | ZoneStatus
-) -> None:
+async def publish_status(kube: Kube, resource: Resource, status: Model) -> None:
     fields = status.model_dump(exclude_none=True)
     if resource.status and resource.status.model_dump(exclude_none=True) == fields:
         return
@@ -43,7 +42,7 @@ class News(NamedTuple):
 def condition_news(before: UniverseStatus | None, status: UniverseStatus) -> list[News]:
     known = {(old.type, old.reason) for old in (before.conditions if before else [])}
     return [
-        News(new.reason, f"{new.type} is {new.status}: {new.message}", _is_good(new))
+        News(new.reason, f"{new.type} is {new.status}: {new.message}", is_good(new))
         for new in status.conditions
         # Until a universe has started, Ready says all that the others would.
         if (status.bootstrapped or new.type == "Ready")
@@ -52,11 +51,11 @@ def condition_news(before: UniverseStatus | None, status: UniverseStatus) -> lis
     ]
 
 
-async def record(kube: Kube, universe: SpannerUniverse, news: News) -> None:
-    name = f"{universe.metadata.namespace}/{universe.metadata.name}"
+async def record(kube: Kube, resource: Resource, news: News) -> None:
+    name = f"{resource.metadata.namespace}/{resource.metadata.name}"
     log.info("%s: %s", name, news.message)
     try:
-        await kube.create(_event(universe, news))
+        await kube.create(_event(resource, news))
     except KubeError as error:
         log.warning("%s: could not record an Event: %s", name, error)
 
@@ -65,19 +64,19 @@ def timestamp() -> str:
     return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def _is_good(condition: Condition) -> bool:
+def is_good(condition: Condition) -> bool:
     is_wanted = (condition.status == "True") != (condition.type == "Degraded")
     return is_wanted or condition.reason in _ORDINARY
 
 
-def _event(universe: SpannerUniverse, news: News) -> Object:
+def _event(resource: Resource, news: News) -> Object:
     now = timestamp()
-    identity = universe.metadata.model_dump(include={"name", "namespace", "uid"})
+    identity = resource.metadata.model_dump(include={"name", "namespace", "uid"})
     return {
         "apiVersion": "v1",
         "kind": "Event",
         "metadata": {"generateName": f"{identity['name']}-", "namespace": identity["namespace"]},
-        "involvedObject": {"apiVersion": API_VERSION, "kind": universe.kind} | identity,
+        "involvedObject": {"apiVersion": API_VERSION, "kind": resource.kind} | identity,
         "type": "Normal" if news.is_good else "Warning",
         "reason": news.reason,
         "message": news.message,

@@ -4,7 +4,8 @@ import itertools
 from typing import NamedTuple
 
 from truespan.spec.common import Condition
-from truespan.spec.universe import PlacementStatus, SpannerUniverse, UniverseStatus
+from truespan.spec.resources import Resource
+from truespan.spec.universe import PlacementStatus, UniverseStatus
 from truespan.spec.zone import Zone, ZoneStatus
 from truespan_operator import pods
 from truespan_operator.database import Time
@@ -38,7 +39,7 @@ def universe_status(observed: Observed, plan: Plan, now: str) -> UniverseStatus:
         "Placed": _placed(observed, plan),
     }
     return UniverseStatus(
-        conditions=_conditions(universe, verdicts, now),
+        conditions=conditions(universe, verdicts, now),
         observed_generation=universe.metadata.generation,
         bootstrapped=before.bootstrapped or ready.holds,
         certificates=plan.certificates,
@@ -68,7 +69,7 @@ def zone_status(zone: Zone, observed: Observed, plan: Plan, now: str) -> ZoneSta
     }
     selector = names.selector(observed.universe, names.SPANSERVER, name)
     return ZoneStatus(
-        conditions=_conditions(zone, verdicts, now),
+        conditions=conditions(zone, verdicts, now),
         observed_generation=zone.metadata.generation,
         servers=plan.servers[name],
         live_servers=len(_live(observed, plan, name)),
@@ -80,7 +81,7 @@ def stray_zone_status(zone: Zone, now: str) -> ZoneStatus:
     message = f"there is no SpannerUniverse {zone.spec.universe} in this namespace"
     verdicts = dict.fromkeys(("Ready", "Reconciled"), Verdict(False, "NoUniverse", message))
     return ZoneStatus(
-        conditions=_conditions(zone, verdicts, now),
+        conditions=conditions(zone, verdicts, now),
         observed_generation=zone.metadata.generation,
         servers=0,
         live_servers=0,
@@ -222,9 +223,7 @@ def _listed(items: list[str]) -> str:
     return "; ".join(items[:MAX_LISTED] + ([f"and {more} more"] if more > 0 else []))
 
 
-def _conditions(
-    resource: SpannerUniverse | Zone, verdicts: dict[str, Verdict], now: str
-) -> list[Condition]:
+def conditions(resource: Resource, verdicts: dict[str, Verdict], now: str) -> list[Condition]:
     before = resource.status.conditions if resource.status else []
     since = {(old.type, old.status == "True"): old.last_transition_time for old in before}
     return [

@@ -11,7 +11,7 @@ from truespan_operator.kube import Kube, KubeError, Object
 
 log = logging.getLogger(__name__)
 
-KINDS = ("SpannerUniverse", "Zone")
+KINDS = ("SpannerUniverse", "Zone", "SpannerDatabase", "SpannerBackup", "SpannerRestore")
 LIST_EVERY_S = 10
 DEAD_AFTER_S = 30
 

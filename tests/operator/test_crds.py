@@ -24,7 +24,7 @@ def undescribed(schema: Object) -> Iterator[str]:
         yield from undescribed(field)
 
 
-@pytest.mark.parametrize("path", ["crds/spanneruniverses.yaml", "crds/zones.yaml"])
+@pytest.mark.parametrize("path", [path for path in generated_files() if path.startswith("crds/")])
 def test_every_field_of_ours_has_a_description(path: str) -> None:
     (version,) = yaml.safe_load(generated_files()[path])["spec"]["versions"]
     assert [*undescribed(version["schema"]["openAPIV3Schema"])] == [

@@ -93,6 +93,8 @@ def _own(documents: list[object]) -> Iterator[dict[str, Any]]:
             yield from _own(document["items"])
         elif kind in _KINDS:
             yield document
+        elif kind in ("SpannerDatabase", "SpannerBackup", "SpannerRestore"):
+            raise InvalidArgument(f"a {kind} needs the operator; leave it out of this file")
         elif str(document["apiVersion"]).startswith(GROUP):
             raise InvalidArgument(
                 f"{API_VERSION} has no kind {kind!r}, only {' and '.join(_KINDS)}"

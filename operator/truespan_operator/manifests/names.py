@@ -83,6 +83,11 @@ def client_hosts(universe: SpannerUniverse, cluster_domain: str) -> list[str]:
     return [name, *(f"{host}.{scope}" for host in hosts for scope in scopes)]
 
 
+def absolute_endpoint(universe: SpannerUniverse, cluster_domain: str) -> str:
+    """The same Service, by a name that takes one lookup and not a walk through the search path."""
+    return f"{client_host(universe)}.{cluster_domain}.:{CLIENT_PORT}"
+
+
 def client_endpoint(universe: SpannerUniverse) -> str:
     return f"{client_host(universe)}:{CLIENT_PORT}"
 

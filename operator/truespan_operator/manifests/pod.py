@@ -23,6 +23,14 @@ _NO_RESTART = {
     *("disruption_budget", "paused", "hibernated", "security", "image", "time"),
 }
 
+UNPRIVILEGED = {
+    "runAsNonRoot": True,
+    "runAsUser": USER_ID,
+    "runAsGroup": USER_ID,
+    "fsGroup": USER_ID,
+    "fsGroupChangePolicy": "OnRootMismatch",
+    "seccompProfile": {"type": "RuntimeDefault"},
+}
 CONFINED = {
     "allowPrivilegeEscalation": False,
     "readOnlyRootFilesystem": True,
@@ -90,14 +98,7 @@ def pod_spec(universe: SpannerUniverse, main: Object) -> Object:
             {"name": "settings", "configMap": {"name": names.settings_name(universe)}},
             {"name": "time", "hostPath": {"path": time_on_host, "type": "DirectoryOrCreate"}},
         ],
-        "securityContext": {
-            "runAsNonRoot": True,
-            "runAsUser": USER_ID,
-            "runAsGroup": USER_ID,
-            "fsGroup": USER_ID,
-            "fsGroupChangePolicy": "OnRootMismatch",
-            "seccompProfile": {"type": "RuntimeDefault"},
-        },
+        "securityContext": UNPRIVILEGED,
         "automountServiceAccountToken": False,
         "enableServiceLinks": False,
     }

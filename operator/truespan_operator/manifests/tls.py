@@ -11,12 +11,14 @@ _FOLDER = "/etc/truespan-tls"
 _MOUNT = {"name": "tls", "mountPath": _FOLDER, "readOnly": True}
 
 
-def secured(universe: SpannerUniverse, spec: Object) -> Object:
+def secured(universe: SpannerUniverse, spec: Object, role: Role = Role.NODE) -> Object:
     """The pod's spec. Variables and not flags, so that `kubectl exec POD -- truespan` works too."""
     variables, mounts, volumes = {PLAIN_TEXT: "1"}, [], []
     if not universe.spec.security.plain_text:
         variables = {TLS_DIR: _FOLDER, SERVER_NAME: names.client_host(universe)}
-        source = {"secretName": secret_name(universe, Role.NODE), "defaultMode": 0o440}
+        if universe.spec.security.secret_name:
+            role = Role.NODE  # With an authority of the user's, the operator has no other.
+        source = {"secretName": secret_name(universe, role), "defaultMode": 0o440}
         mounts, volumes = [_MOUNT], [{"name": _MOUNT["name"], "secret": source}]
     environment = [{"name": name, "value": value} for name, value in variables.items()]
 

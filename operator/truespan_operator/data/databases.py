@@ -1,0 +1,123 @@
+"""Reconciles a universe's SpannerDatabases. The database itself remembers what was applied."""
+
+import asyncio
+from typing import TypeVar
+
+from truespan.api.lifecycle_protocol import Migrate, Migrated, Plain
+from truespan.backup.connection import Connection, database_path
+from truespan.errors import NotFound, TruespanError, Unavailable
+from truespan.schema.values import format_timestamp
+from truespan.spec.backup import SpannerRestore
+from truespan.spec.database import DatabaseStatus, SpannerDatabase
+from truespan.spec.universe import SpannerUniverse
+from truespan_operator.certificates import access_to
+from truespan_operator.data.common import (
+    POLL_BUSY_S,
+    POLL_SETTLED_S,
+    is_ready,
+    read_all,
+    report,
+    waiting_for,
+)
+from truespan_operator.kube import Kube
+from truespan_operator.manifests import names
+from truespan_operator.observe import UniverseKey, read_universe
+from truespan_operator.status import Verdict
+
+T = TypeVar("T")
+
+_MAX_MESSAGE = 2_000
+
+
+class Databases:
+    def __init__(self, kube: Kube, cluster_domain: str) -> None:
+        self._kube = kube
+        self._cluster_domain = cluster_domain
+
+    async def reconcile(self, key: UniverseKey) -> float | None:
+        resources = await read_all(self._kube, SpannerDatabase, key)
+        if not resources:
+            return None
+        universe = await read_universe(self._kube, key)
+        restores = await read_all(self._kube, SpannerRestore, key)
+        is_busy = False
+        for resource in resources:
+            status = resource.status or DatabaseStatus()
+            verdict = rivalry(resource, resources, restores)
+            if verdict is None and (waiting := waiting_for(universe, key.name)):
+                if _is_settled(resource):
+                    continue  # An outage does not undo a schema.
+                verdict = waiting
+            if verdict is None:
+                assert universe
+                try:
+                    status, verdict = await self._migrate(universe, resource, status)
+                except Unavailable as error:
+                    is_busy = True
+                    if _is_settled(resource):
+                        continue
+                    verdict = Verdict(False, "Waiting", str(error))
+            await report(self._kube, resource, status, verdict)
+        return POLL_BUSY_S if is_busy else POLL_SETTLED_S
+
+    async def _migrate(
+        self, universe: SpannerUniverse, resource: SpannerDatabase, status: DatabaseStatus
+    ) -> tuple[DatabaseStatus, Verdict]:
+        # An empty database in the place of a lost one would pass for it, and block its restore.
+        request = Migrate(_path(resource), tuple(resource.spec.ddl), not status.create_time)
+        try:
+            outcome = await self._ask(universe, request, Migrated)
+        except Unavailable:
+            raise
+        except TruespanError as error:
+            if isinstance(error, NotFound) and not request.create:
+                advice = "restore it, or create this resource again for an empty one"
+                return status, Verdict(False, "Missing", f"the database is gone: {advice}")
+            return status, Verdict(False, "Refused", str(error))
+        created = format_timestamp(outcome.created_ns)
+        status = DatabaseStatus(applied_statements=outcome.applied, create_time=created)
+        if outcome.problem:
+            reason = "Edited" if outcome.is_edited else "Refused"
+            return status, Verdict(False, reason, outcome.problem[:_MAX_MESSAGE])
+        return status, Verdict(True, "Applied", "every statement has been applied")
+
+    async def _ask(self, universe: SpannerUniverse, request: Plain, reply: type[T]) -> T:
+        def ask() -> T:
+            endpoint = names.absolute_endpoint(universe, self._cluster_domain)
+            with Connection([endpoint], patience_s=0) as connection:
+                return connection.ask(type(request).__name__, request, reply)
+
+        with (await access_to(self._kube, universe)).in_use():
+            return await asyncio.to_thread(ask)
+
+
+def rivalry(
+    resource: SpannerDatabase, resources: list[SpannerDatabase], restores: list[SpannerRestore]
+) -> Verdict | None:
+    """Why its database is not this resource's to touch. `resources` has the oldest first."""
+    claimants = [each for each in resources if _path(each) == _path(resource)]
+    holder = min(claimants, key=lambda each: not _has_database(each))
+    if holder is not resource:
+        return Verdict(False, "NameTaken", f"SpannerDatabase {holder.metadata.name} declares it")
+    for restore in restores:
+        is_awaited = _path(restore) == _path(resource) and not is_ready(restore)
+        if is_awaited and not _has_database(resource):
+            return Verdict(False, "Waiting", f"SpannerRestore {restore.metadata.name} will make it")
+    return None
+
+
+def _has_database(resource: SpannerDatabase) -> bool:
+    return bool(resource.status and resource.status.create_time)
+
+
+def _is_settled(resource: SpannerDatabase) -> bool:
+    """Whether its status is the database's own answer to the present spec."""
+    found = resource.status.conditions if resource.status else []
+    return any(
+        each.observed_generation == resource.metadata.generation and each.reason != "Waiting"
+        for each in found
+    )
+
+
+def _path(resource: SpannerDatabase | SpannerRestore) -> str:
+    return database_path(resource.spec.database)
