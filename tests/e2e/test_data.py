@@ -33,6 +33,11 @@ def on_volume(path: str, claim: str = "backups") -> Object:
     return {"volume": {"claimName": claim, "path": path}}
 
 
+def databases(teller: Teller) -> set[str]:
+    listed = teller.run("for each in instance.list_databases(): print(each.name)")
+    return {name.rpartition("/")[2] for name in listed.split()}
+
+
 @pytest.fixture(scope="module")
 def demo(shared_namespace: Namespace) -> Namespace:
     shared_namespace.kubectl("apply", "--filename=examples/data/shop.yaml")
@@ -76,6 +81,23 @@ def test_ddl_is_applied_once_and_an_edit_is_reported(demo: Namespace, operator: 
     demo.expect(SHOP, "Ready", False, "Refused", "statement 4: Duplicate name")
     demo.patch_spec(SHOP, ddl=ddl)
     demo.expect(SHOP, "Ready", True)
+
+
+def test_deleting_a_database_resource_keeps_the_data_unless_it_says(
+    demo: Namespace, teller: Teller
+) -> None:
+    demo.apply(
+        resource("SpannerDatabase", "kept", "kept"),
+        resource("SpannerDatabase", "gone", "gone", reclaimPolicy="Delete"),
+        resource("SpannerDatabase", "rival", "shop", reclaimPolicy="Delete"),
+    )
+    demo.expect("spannerdatabase/kept", "Ready", True)
+    demo.expect("spannerdatabase/gone", "Ready", True)
+    demo.expect("spannerdatabase/rival", "Ready", False, "NameTaken")
+    assert "finalizers" not in demo.get("spannerdatabase/gone")["metadata"]
+    demo.kubectl("delete", "spannerdatabase", "kept", "rival", "gone")
+    eventually(lambda: "gone" not in databases(teller))
+    assert {"kept", "shop"} <= databases(teller)
 
 
 def test_a_backup_to_s3_restores_with_the_same_books(

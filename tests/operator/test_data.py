@@ -46,7 +46,7 @@ NO_SECRET = {"waiting": {"reason": "CreateContainerConfigError", "message": "no 
 def test_the_example_is_valid():
     text = (Path(__file__).parents[2] / "examples/data/shop.yaml").read_text()
     database, _, backup = yaml.safe_load_all(text)
-    assert SpannerDatabase.model_validate(database).spec.database == "shop"
+    assert SpannerDatabase.model_validate(database).spec.reclaim_policy == "Retain"
     assert SpannerBackup.model_validate(backup).spec.keep == 7
 
 

@@ -80,6 +80,14 @@ spec:
                   minLength: 1
                   type: string
                 type: array
+              reclaimPolicy:
+                default: Retain
+                description: What becomes of the data when this resource is deleted. Delete acts only
+                  if the operator is running at the time.
+                enum:
+                - Retain
+                - Delete
+                type: string
             required:
             - universe
             - database

@@ -23,6 +23,9 @@ class DatabaseSpec(Model):
     ddl: list[Annotated[str, Field(min_length=1)]] = Field(default_factory=list)
     """Its schema's history, one statement to an item. Each is applied once, so add to the end and
     leave the rest as it is."""
+    reclaim_policy: Literal["Retain", "Delete"] = "Retain"
+    """What becomes of the data when this resource is deleted. Delete acts only if the operator is
+    running at the time."""
 
 
 class DatabaseStatus(Model):

@@ -1,12 +1,13 @@
 """Reconciles a universe's SpannerDatabases. The database itself remembers what was applied."""
 
 import asyncio
+import logging
 from typing import TypeVar
 
-from truespan.api.lifecycle_protocol import Migrate, Migrated, Plain
+from truespan.api.lifecycle_protocol import Drop, Dropped, Migrate, Migrated, Plain
 from truespan.backup.connection import Connection, database_path
 from truespan.errors import NotFound, TruespanError, Unavailable
-from truespan.schema.values import format_timestamp
+from truespan.schema.values import format_timestamp, parse_timestamp
 from truespan.spec.backup import SpannerRestore
 from truespan.spec.database import DatabaseStatus, SpannerDatabase
 from truespan.spec.universe import SpannerUniverse
@@ -22,7 +23,10 @@ from truespan_operator.data.common import (
 from truespan_operator.kube import Kube
 from truespan_operator.manifests import names
 from truespan_operator.observe import UniverseKey, read_universe
+from truespan_operator.publish import News, record
 from truespan_operator.status import Verdict
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -33,10 +37,20 @@ class Databases:
     def __init__(self, kube: Kube, cluster_domain: str) -> None:
         self._kube = kube
         self._cluster_domain = cluster_domain
+        self._doomed: dict[UniverseKey, set[Drop]] = {}
+
+    def note_deletion(self, key: UniverseKey, deleted: SpannerDatabase) -> None:
+        """Only the deletion's own event shows the last spec, so nothing else may cause a drop."""
+        created = deleted.status and deleted.status.create_time
+        if created and deleted.spec.reclaim_policy == "Delete":
+            drop = Drop(_path(deleted), parse_timestamp(created))
+            self._doomed.setdefault(key, set()).add(drop)
 
     async def reconcile(self, key: UniverseKey) -> float | None:
+        # Before the list, or that might still show the very resource whose deletion this is.
+        drops = list(self._doomed.get(key, ()))
         resources = await read_all(self._kube, SpannerDatabase, key)
-        if not resources:
+        if not resources and not drops:
             return None
         universe = await read_universe(self._kube, key)
         restores = await read_all(self._kube, SpannerRestore, key)
@@ -58,7 +72,16 @@ class Databases:
                         continue
                     verdict = Verdict(False, "Waiting", str(error))
             await report(self._kube, resource, status, verdict)
-        return POLL_BUSY_S if is_busy else POLL_SETTLED_S
+        declared = set(map(_path, resources))
+        for drop in drops:
+            if universe is None or drop.database in declared:
+                log.info("%s: keeping %s: declared again, or with no universe", key, drop.database)
+            elif waiting_for(universe, key.name) or not await self._drop(universe, drop):
+                continue
+            self._doomed[key].remove(drop)
+        if not self._doomed.get(key):
+            self._doomed.pop(key, None)
+        return POLL_BUSY_S if is_busy or key in self._doomed else POLL_SETTLED_S
 
     async def _migrate(
         self, universe: SpannerUniverse, resource: SpannerDatabase, status: DatabaseStatus
@@ -80,6 +103,15 @@ class Databases:
             reason = "Edited" if outcome.is_edited else "Refused"
             return status, Verdict(False, reason, outcome.problem[:_MAX_MESSAGE])
         return status, Verdict(True, "Applied", "every statement has been applied")
+
+    async def _drop(self, universe: SpannerUniverse, drop: Drop) -> bool:
+        try:
+            if (await self._ask(universe, drop, Dropped)).was_there:
+                await record(self._kube, universe, News("Dropped", f"dropped {drop.database}"))
+        except TruespanError as error:
+            log.warning("%s is still to be dropped: %s", drop.database, error)
+            return False
+        return True
 
     async def _ask(self, universe: SpannerUniverse, request: Plain, reply: type[T]) -> T:
         def ask() -> T:
