@@ -1,10 +1,13 @@
 """TLS by default: who is refused, and changes of authority under transfers."""
 
 import base64
+import contextlib
+import time
+from collections.abc import Iterator
 
 import pytest
 
-from tests.e2e.cluster import OPERATOR, CommandFailed, Namespace, eventually, universe, zone
+from tests.e2e.cluster import IMAGE, OPERATOR, CommandFailed, Namespace, eventually, universe, zone
 from tests.e2e.teller import Teller
 from tests.support.certificates import now, trusting
 from truespan.security.authority import issue, new_authority
@@ -75,6 +78,23 @@ def lives(namespace: Namespace) -> dict[str, list[int]]:
     }
 
 
+@contextlib.contextmanager
+def silent_timeslave(namespace: Namespace) -> Iterator[None]:
+    """A pod that never says what it trusts. It has an owner, so the DaemonSet leaves it be."""
+    uid = namespace.get("pod/teller")["metadata"]["uid"]
+    owner = {"apiVersion": "v1", "kind": "Pod", "name": "teller", "uid": uid, "controller": True}
+    labels = {"truespan.dev/universe": "safe", "app.kubernetes.io/component": "timeslave"}
+    metadata = {"name": "silent", "labels": labels, "ownerReferences": [owner]}
+    container = {"name": "silent", "image": IMAGE, "command": ["sleep", "600"]}
+    spec = {"containers": [container], "terminationGracePeriodSeconds": 0}
+    namespace.apply({"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": spec})
+    try:
+        namespace.kubectl("wait", "--for=condition=Ready", "pod/silent", "--timeout=2m")
+        yield
+    finally:
+        namespace.kubectl("delete", "pod/silent")
+
+
 def test_strangers_and_weak_roles_are_refused_on_every_port(safe: Namespace) -> None:
     for role in ("reader", "admin", "node"):
         give_to_teller(safe, role, held(safe, f"safe-{role}"))
@@ -114,11 +134,15 @@ def test_the_authority_is_rotated_under_transfers_with_the_operator_killed_midwa
         return "overlapEnds" in safe.get(SAFE)["status"]["certificates"]
 
     with teller.transferring("rotated", tellers=2) as summary:
-        safe.patch_spec(SAFE, security={"caGeneration": 2})
-        eventually(lambda: len(held(safe, "safe-node").trusted) == 2)
-        selector = f"--selector=app.kubernetes.io/name={OPERATOR}"
-        operator.kubectl("delete", "pod", selector, "--grace-period=1", "--wait=false")
-        assert not is_switched()
+        with silent_timeslave(safe):
+            safe.patch_spec(SAFE, security={"caGeneration": 2})
+            safe.expect(SAFE, "Reconciled", False, saying="waiting for silent to trust")
+            selector = f"--selector=app.kubernetes.io/name={OPERATOR}"
+            operator.kubectl("delete", "pods", selector, "--force", "--grace-period=0")
+            time.sleep(3)  # Until the kubelet has killed it.
+            midway = held(safe, "safe-node")
+            assert len(midway.trusted) == 2
+            assert midway.certificate.issuer == old.certificate.issuer
         eventually(is_switched)
         safe.expect(SAFE, "Reconciled", True)
     assert summary["outages"] == 0
@@ -150,3 +174,15 @@ def test_a_users_secret_takes_over_with_no_restart(safe: Namespace) -> None:
     assert status_for(safe, "mine").startswith("ready: 3 of 3")
     assert held(safe, "safe-node") == mine
     assert lives(safe) == before
+
+
+def test_plain_text_is_one_setting(namespace: Namespace) -> None:
+    one_node = {"topology.kubernetes.io/zone": "zone-a"}
+    namespace.apply(
+        universe("open", security={"plainText": True}),
+        zone("open-a", universe="open", nodeSelector=one_node),
+    )
+    namespace.expect("universe/open", "Ready", True)
+    assert not namespace.uids("secrets")
+    command = ("truespan", "status", "--endpoint=open:15000")
+    eventually(lambda: namespace.kubectl("exec", "open-a-0", "--", *command).startswith("ready"))
