@@ -127,6 +127,7 @@ class LockingRead(GroupRequest):
     max_rows: int
     transaction: Transaction
     ticket: Ticket | None
+    exclusive: bool = False
 
 
 class Page(Packed):

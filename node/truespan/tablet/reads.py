@@ -63,8 +63,10 @@ class Reads:
     async def locking(self, request: LockingRead) -> Page:
         self._tenure.check()
         hold = self._holds.join(request.transaction, request.ticket)
-        spans = request.spans + guard_spans(request.guard)
-        await self._holds.locks.acquire(hold, [(Mode.READ, start, end) for start, end in spans])
+        mode = Mode.EXCLUSIVE if request.exclusive else Mode.READ
+        claims = [(mode, *span) for span in request.spans]
+        claims += [(Mode.READ, *span) for span in guard_spans(request.guard)]
+        await self._holds.locks.acquire(hold, claims)
         self._tenure.check()
         return Page(*scan(self._state, request, LATEST), hold.ticket)
 

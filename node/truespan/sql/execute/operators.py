@@ -5,6 +5,7 @@ import heapq
 import itertools
 from collections.abc import AsyncGenerator, Callable, Iterable, Sequence
 from contextlib import aclosing
+from dataclasses import dataclass
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from truespan.sql.algebra import Expression, Relation, Variable, variables_of
 from truespan.sql.execute.expressions import Bindings, compile_expression, compile_row
 from truespan.sql.execute.grouping import Groups
 from truespan.sql.execute.key_spans import compile_spans
+from truespan.storage.spans import Span, intersect
 from truespan.transaction.reader import Reader
 
 _PAGE_ROWS = 1_000
@@ -27,6 +29,16 @@ _SORTED_RUN_ROWS = 20_000
 class Run(NamedTuple):
     reader: Reader
     bindings: Bindings
+    partition: Span | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Changed:
+    """What DML did."""
+
+    count: int
+    rows: list[Values]
+    """Those of THEN RETURN."""
 
 
 Pages = AsyncGenerator[list[Values], None]
@@ -64,7 +76,8 @@ def _scan(scan: algebra.Scan, layout: Layout) -> Operator:
     decode = layout.page_decoder([column for _, column in scan.columns])
 
     async def pages(run: Run, wanted: int | None) -> Pages:
-        if spans := spans_for(run.bindings):
+        spans = spans_for(run.bindings)
+        if spans := intersect(spans, run.partition) if run.partition else spans:
             async with closing(run.reader.scan(spans, wanted)) as stored:
                 async for page in stored:
                     if rows := decode(page):

@@ -1,0 +1,84 @@
+"""Budgets for what queries hold: sorted rows, hash tables, groups and arrays.
+
+Sizes are estimates of what Python's objects take. Nothing spills to disk.
+"""
+
+from collections.abc import Iterable
+from sys import getsizeof
+from typing import Self
+
+from truespan.errors import ResourceExhausted
+from truespan.schema.types import Value
+
+QUERY_BYTES = 256 << 20
+SERVER_BYTES = 512 << 20
+
+
+class MemoryPool:
+    """What all the queries of one server share."""
+
+    def __init__(self, query_bytes: int = QUERY_BYTES, server_bytes: int = SERVER_BYTES) -> None:
+        self.query_bytes = query_bytes
+        self.server_bytes = server_bytes
+        self.used_bytes = 0
+
+
+class Budget:
+    """One query's."""
+
+    def __init__(self, pool: MemoryPool) -> None:
+        self.peak_bytes = 0
+        self._pool = pool
+        self._used_bytes = 0
+
+    def take(self, size_bytes: int, purpose: str) -> None:
+        pool = self._pool
+        if self._used_bytes + size_bytes > pool.query_bytes:
+            raise ResourceExhausted(
+                f"The query needs more than its {pool.query_bytes / 2**20:g} MiB of memory for "
+                f"{purpose}. Read fewer rows or columns, add a LIMIT, or add an index"
+            )
+        if pool.used_bytes + size_bytes > pool.server_bytes:
+            raise ResourceExhausted(
+                f"The queries on this server hold {pool.server_bytes / 2**20:g} MiB of memory "
+                f"together, and this one needs more for {purpose}. Try again later"
+            )
+        self._used_bytes += size_bytes
+        pool.used_bytes += size_bytes
+        self.peak_bytes = max(self.peak_bytes, self._used_bytes)
+
+    def give_back(self, size_bytes: int) -> None:
+        self._used_bytes -= size_bytes
+        self._pool.used_bytes -= size_bytes
+
+
+class Reservation:
+    """The part of a budget that one operator holds, until the `with` block ends."""
+
+    def __init__(self, budget: Budget, purpose: str) -> None:
+        self.size_bytes = 0
+        self._budget = budget
+        self._purpose = purpose
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.release()
+
+    def add(self, size_bytes: int) -> None:
+        self._budget.take(size_bytes, self._purpose)
+        self.size_bytes += size_bytes
+
+    def release(self) -> None:
+        self._budget.give_back(self.size_bytes)
+        self.size_bytes = 0
+
+
+def size_of(values: Iterable[Value]) -> int:
+    """Of a row, a page or an array, with everything in it."""
+    total = getsizeof(values)
+    for value in values:
+        if value is not None:
+            total += size_of(value) if type(value) in (list, tuple) else getsizeof(value)
+    return total
