@@ -103,7 +103,6 @@ def test_untyped_parameters_are_inferred_and_reported(session):
         ({}, "INVALID_ARGUMENT", "No parameter found"),
         ({"params": {"k": "two"}}, "INVALID_ARGUMENT", "bind parameter k"),
         ({"params": {"k": 2.0}}, "INVALID_ARGUMENT", "Expected INT64"),
-        ({"param_types": {"k": {"code": "INTERVAL"}}}, "UNIMPLEMENTED", "INTERVAL"),
         ({"param_types": {"k": {"code": "ARRAY"}}}, "INVALID_ARGUMENT", "type code"),
     ],
 )

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable
 from truespan.api.chunking import Plain
 from truespan.api.messages import Message, spanner_pb
 from truespan.errors import InvalidArgument, Unimplemented
-from truespan.schema import values
-from truespan.schema.types import SCALARS, Kind, Type, Value, array_of
+from truespan.schema import intervals, values
+from truespan.schema.types import Kind, Type, Value, array_of, struct_of
 
 Decoder = Callable[[Message], Value]
 Encoder = Callable[[Value], Plain]
@@ -30,24 +30,43 @@ def decode_type(message: Message) -> Type:
         if element.element:
             raise InvalidArgument("Arrays of arrays are not supported")
         return array_of(element)
-    if code.name not in SCALARS:
+    if code.name == "STRUCT":
+        return struct_of(
+            (each.name, decode_type(each.type_)) for each in message.struct_type.fields
+        )
+    if code.name in ("PROTO", "ENUM"):
+        if not message.proto_type_fqn:
+            raise InvalidArgument(f"A type with code {code.name} must have a proto_type_fqn")
+        return Type(Kind[code.name], name=message.proto_type_fqn)
+    if code.name not in Kind.__members__:
         raise Unimplemented(f"Type {code.name} is not supported by Truespan")
-    return SCALARS[code.name]
+    return Type(Kind[code.name])
 
 
 def encode_fields(struct_type: Message, fields: Iterable[tuple[str, Type]]) -> None:
     struct_type.SetInParent()
     for name, type_ in fields:
-        message = struct_type.fields.add(name=name).type_
-        message.code = type_.kind.name
-        if type_.element:
-            message.array_element_type.code = type_.element.kind.name
+        encode_type(struct_type.fields.add(name=name).type_, type_)
+
+
+def encode_type(message: Message, type_: Type) -> None:
+    message.code = type_.kind.name
+    if type_.element:
+        encode_type(message.array_element_type, type_.element)
+    elif type_.kind is Kind.STRUCT:
+        encode_fields(message.struct_type, type_.fields)
+    elif type_.name:
+        message.proto_type_fqn = type_.name
 
 
 def _parse_int64(text: str) -> int:
     if len(text) > 20 or text != text.strip() or "x" in text.lower():
         raise ValueError("it is not a 64-bit decimal integer")
     return values.parse_int64(text)
+
+
+def _parse_enum(text: str) -> int:
+    return values.to_enum(_parse_int64(text))
 
 
 def _parse_timestamp(text: str) -> int:
@@ -78,6 +97,9 @@ _FROM_STRING: dict[Kind, Callable[[str], Value]] = {
     Kind.TIMESTAMP: _parse_timestamp,
     Kind.JSON: values.parse_json,
     Kind.UUID: values.parse_uuid,
+    Kind.INTERVAL: intervals.parse_iso,
+    Kind.PROTO: _parse_bytes,
+    Kind.ENUM: _parse_enum,
 }
 _FROM_NUMBER: dict[Kind, Callable[[float], Value]] = {
     Kind.FLOAT32: values.to_float32,
@@ -90,6 +112,7 @@ def decoder(type_: Type) -> Decoder:
     """It raises ValueError, since a bad parameter and a bad cell earn different codes."""
     from_string, from_number = _FROM_STRING.get(type_.kind), _FROM_NUMBER.get(type_.kind)
     element = decoder(type_.element) if type_.element else None
+    fields = [decoder(field) for _, field in type_.fields]
 
     def decode(message: Message) -> Value:
         form = message.WhichOneof("kind")
@@ -103,6 +126,11 @@ def decoder(type_: Type) -> Decoder:
             return message.bool_value
         if form == "list_value" and element:
             return [element(each) for each in message.list_value.values]
+        if form == "list_value" and type_.kind is Kind.STRUCT:
+            given = message.list_value.values
+            if len(given) != len(fields):
+                raise ValueError(f"found {len(given)} fields")
+            return tuple(field(each) for field, each in zip(fields, given, strict=True))
         raise ValueError(f"found {form or 'no value'}")
 
     return decode
@@ -114,6 +142,10 @@ def _format_float(value: float) -> Plain:
     return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
 
 
+def _format_bytes(value: bytes) -> str:
+    return base64.b64encode(value).decode()
+
+
 _ENCODERS: dict[Kind, Encoder] = {
     Kind.BOOL: bool,
     Kind.INT64: str,
@@ -121,16 +153,25 @@ _ENCODERS: dict[Kind, Encoder] = {
     Kind.FLOAT64: _format_float,
     Kind.NUMERIC: values.format_numeric,
     Kind.STRING: str,
-    Kind.BYTES: lambda value: base64.b64encode(value).decode(),
+    Kind.BYTES: _format_bytes,
     Kind.DATE: datetime.date.isoformat,
     Kind.TIMESTAMP: values.format_timestamp,
     Kind.JSON: str,
     Kind.UUID: str,
+    Kind.INTERVAL: intervals.format_iso,
+    Kind.PROTO: _format_bytes,
+    Kind.ENUM: str,
 }
 
 
 def encoder(type_: Type) -> Encoder:
     """For values that are not NULL."""
+    if type_.kind is Kind.STRUCT:
+        fields = [encoder(field) for _, field in type_.fields]
+        return lambda struct: [
+            None if each is None else field(each)
+            for field, each in zip(fields, struct, strict=True)
+        ]
     if type_.element is None:
         return _ENCODERS[type_.kind]
     element = encoder(type_.element)

@@ -10,6 +10,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from truespan.schema import values
+from truespan.schema.intervals import Interval
 from truespan.schema.types import Kind, Type, Value
 from truespan.storage import keys
 
@@ -55,6 +56,7 @@ _KEY_CODECS = {
     Kind.DATE: _through(_INT, datetime.date.toordinal, datetime.date.fromordinal),
     Kind.TIMESTAMP: _INT,
     Kind.UUID: _through(_INT, int, lambda number: uuid.UUID(int=number)),
+    Kind.ENUM: _INT,
 }
 
 
@@ -81,15 +83,32 @@ _CELL_CODECS = {
     Kind.DATE: CellCodec(datetime.date.toordinal, datetime.date.fromordinal),
     Kind.TIMESTAMP: CellCodec(_pack_timestamp, _unpack_timestamp),
     Kind.UUID: CellCodec(lambda value: value.bytes, lambda cell: uuid.UUID(bytes=cell)),
+    Kind.INTERVAL: CellCodec(
+        lambda value: (value.months, value.days, *divmod(value.nanos, values.SECOND_NS)),
+        lambda cell: Interval(cell[0], cell[1], _unpack_timestamp(cell[2:])),
+    ),
 }
 
 
 def cell_codec(type_: Type) -> CellCodec | None:
-    """None where MessagePack holds the value as it is."""
-    codec = _CELL_CODECS.get(type_.scalar.kind)
-    if codec and type_.element:
-        return CellCodec(_for_each(codec.pack), _for_each(codec.unpack))
-    return codec
+    """None where MessagePack holds the value as it is. Any type has one, storable or not."""
+    if type_.element:
+        codec = cell_codec(type_.element)
+        return codec and CellCodec(_for_each(codec.pack), _for_each(codec.unpack))
+    if type_.kind is Kind.STRUCT:
+        fields = [cell_codec(field) for _, field in type_.fields]
+        return CellCodec(
+            _by_field([each and each.pack for each in fields]),
+            _by_field([each and each.unpack for each in fields]),
+        )
+    return _CELL_CODECS.get(type_.kind)
+
+
+def _by_field(converts: list[Convert | None]) -> Convert:
+    return lambda fields: tuple(
+        convert(field) if convert and field is not None else field
+        for convert, field in zip(converts, fields, strict=True)
+    )
 
 
 def _for_each(convert: Convert) -> Convert:

@@ -51,6 +51,12 @@ def parse_int64(text: str) -> int:
     raise ValueError(f"Bad int64 value: {text}")
 
 
+def to_enum(number: int) -> int:
+    if not -(2**31) <= number < 2**31:
+        raise ValueError(f"Out of range for an enum: {number}")
+    return number
+
+
 def parse_float(text: str) -> float:
     if _DECIMAL.fullmatch(text.strip()) or _NON_FINITE.fullmatch(text.strip()):
         return float(text)

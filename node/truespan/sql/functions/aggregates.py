@@ -1,110 +1,114 @@
-"""Aggregates. Sums are exact until the end, so that the order of rows cannot change an answer."""
+"""The aggregate functions: what each takes, and how to start on a group.
 
-import math
+An aggregate runs over its first argument. Any further one is fixed for the whole statement.
+"""
+
+import functools
+import itertools
+import operator
 from collections.abc import Callable
-from decimal import Decimal
 from functools import partial
-from typing import Protocol
 
-from truespan.errors import OutOfRange
-from truespan.schema import values
-from truespan.schema.types import BOOL, FLOAT32, FLOAT64, INT64, NUMERIC, Type, Value
-from truespan.sql.functions import numbers
-
-NAMES = frozenset(
-    ("COUNT", "COUNTIF", "SUM", "AVG", "MIN", "MAX", "ANY_VALUE", "LOGICAL_AND", "LOGICAL_OR")
+from truespan.schema.types import (
+    BOOL,
+    BYTES,
+    FLOAT32,
+    FLOAT64,
+    INT64,
+    INTERVAL,
+    NUMERIC,
+    STRING,
+    Type,
+    Value,
+    array_of,
 )
+from truespan.sql.functions import accumulators, numbers
+from truespan.sql.functions.accumulators import Accumulator as Accumulator
+from truespan.sql.functions.accumulators import Collection, Count, Fold, IntervalSum, Mergeable
+from truespan.sql.functions.signatures import ANY, ARRAY, ORDERED, Signature, Slot
 
-_FLOAT_SCALE = 1074
-"""Every finite float is a whole multiple of two to the minus this."""
-
-
-class Accumulator(Protocol):
-    def add(self, batch: list[Value]) -> None:
-        """`batch` is not empty and holds no NULL."""
-
-    def result(self) -> Value: ...
+Start = Callable[..., Mergeable]
+"""It takes the values of the arguments after the first."""
 
 
-class _Count:
-    def __init__(self, count: Callable[[list[Value]], int]) -> None:
-        self._count = count
-        self._total = 0
-
-    def add(self, batch: list[Value]) -> None:
-        self._total += self._count(batch)
-
-    def result(self) -> int:
-        return self._total
+def _fold(slot: Slot, fold: Callable[[list[Value]], Value]) -> list[Signature]:
+    return [Signature((slot,), slot, lambda type_: Fold(type_, fold))]
 
 
-class _Choice:
-    def __init__(self, choose: Callable[..., Value]) -> None:
-        self._choose = choose
-        self._chosen: list[Value] = []
-
-    def add(self, batch: list[Value]) -> None:
-        self._chosen = [self._choose(*self._chosen, *batch)]
-
-    def result(self) -> Value:
-        return self._chosen[0] if self._chosen else None
+def _bitwise(combine: Callable[[int, int], int]) -> list[Signature]:
+    return _fold(INT64, partial(functools.reduce, combine))
 
 
-class _Sum:
-    """Adds whole numbers: of ones, of billionths, or of the least float."""
-
-    def __init__(self, type_: Type, average: bool) -> None:
-        self._type = type_
-        self._average = average
-        self._total = self._count = 0
-        self._non_finite = 0.0
-
-    def add(self, batch: list[Value]) -> None:
-        self._count += len(batch)
-        if self._type == INT64:
-            self._total += sum(batch)
-        elif self._type == NUMERIC:
-            self._total += sum(int(values.EXACT.scaleb(value, 9)) for value in batch)
-        else:
-            for value in batch:
-                if math.isfinite(value):
-                    numerator, denominator = value.as_integer_ratio()
-                    self._total += numerator << (_FLOAT_SCALE + 1 - denominator.bit_length())
-                else:
-                    self._non_finite += value
-
-    def result(self) -> Value:
-        if not self._count:
-            return None
-        divisor = self._count if self._average else 1
-        try:
-            if self._type == NUMERIC:
-                return values.to_numeric(values.EXACT.divide(Decimal(self._total), divisor * 10**9))
-            if self._type != INT64:
-                return self._non_finite or self._total / (divisor << _FLOAT_SCALE)
-            if self._average:
-                return self._total / divisor
-            if values.MIN_INT64 <= self._total <= values.MAX_INT64:
-                return self._total
-        except (ValueError, OverflowError):
-            pass
-        raise OutOfRange(f"{str(self._type).lower()} overflow in SUM")
+def _over_numbers(start: Start, of_int64: Type, of_numeric: Type) -> list[Signature]:
+    results = {INT64: of_int64, FLOAT64: FLOAT64, FLOAT32: FLOAT64, NUMERIC: of_numeric}
+    return [Signature((argument,), result, start) for argument, result in results.items()]
 
 
-def find_aggregate(name: str, argument: Type) -> tuple[Type, Callable[[], Accumulator]] | None:
-    """The type of the result, and how to start on a group."""
-    match name:
-        case "COUNT":
-            return INT64, partial(_Count, len)
-        case "COUNTIF" if argument == BOOL:
-            return INT64, partial(_Count, sum)
-        case "ANY_VALUE":
-            return argument, partial(_Choice, lambda first, *_: first)
-        case "MIN" | "MAX" if argument.is_ordered:
-            return argument, partial(_Choice, numbers.least if name == "MIN" else numbers.greatest)
-        case "LOGICAL_AND" | "LOGICAL_OR" if argument == BOOL:
-            return find_aggregate("MIN" if name == "LOGICAL_AND" else "MAX", BOOL)
-        case "SUM" | "AVG" if argument in (INT64, NUMERIC, FLOAT32, FLOAT64):
-            is_exact = argument == NUMERIC or (name, argument) == ("SUM", INT64)
-            return argument if is_exact else FLOAT64, partial(_Sum, argument, name == "AVG")
+def _start_joining(type_: Type, *delimiter: Value) -> Mergeable:
+    (chosen,) = delimiter or ("," if type_ == STRING else b",",)
+    return Collection(type_, partial(accumulators.join, chosen))
+
+
+def _flatten(arrays: list[Value]) -> Value:
+    return list(itertools.chain.from_iterable(arrays))
+
+
+# Here `apply` makes an accumulator, from the first argument's type and the others' values.
+SIGNATURES: dict[str, list[Signature]] = {
+    "COUNT": [Signature((ANY,), INT64, lambda _: Count(len))],
+    "COUNTIF": [Signature((BOOL,), INT64, lambda _: Count(sum))],
+    "ANY_VALUE": _fold(ANY, operator.itemgetter(0)),
+    "MIN": _fold(ORDERED, lambda batch: numbers.least(*batch)),
+    "MAX": _fold(ORDERED, lambda batch: numbers.greatest(*batch)),
+    "LOGICAL_AND": _fold(BOOL, all),
+    "LOGICAL_OR": _fold(BOOL, any),
+    "BIT_AND": _bitwise(operator.and_),
+    "BIT_OR": _bitwise(operator.or_),
+    "BIT_XOR": _bitwise(operator.xor),
+    "SUM": [
+        *_over_numbers(accumulators.Sum, INT64, NUMERIC),
+        Signature((INTERVAL,), INTERVAL, lambda _: IntervalSum(average=False)),
+    ],
+    "AVG": [
+        *_over_numbers(accumulators.Average, FLOAT64, NUMERIC),
+        Signature((INTERVAL,), INTERVAL, lambda _: IntervalSum(average=True)),
+    ],
+    **dict.fromkeys(
+        ("VARIANCE", "VAR_SAMP"), _over_numbers(accumulators.Variance, FLOAT64, FLOAT64)
+    ),
+    **dict.fromkeys(
+        ("STDDEV", "STDDEV_SAMP"), _over_numbers(accumulators.Deviation, FLOAT64, FLOAT64)
+    ),
+    "ARRAY_AGG": [Signature((ANY,), ARRAY, lambda type_: Collection(type_, list))],
+    "ARRAY_CONCAT_AGG": [Signature((ARRAY,), ARRAY, lambda type_: Collection(type_, _flatten))],
+    "STRING_AGG": [
+        Signature((text,) * count, text, _start_joining)
+        for text in (STRING, BYTES)
+        for count in (1, 2)
+    ],
+}
+
+NAMES = frozenset(SIGNATURES)
+COLLECTING = frozenset(("ARRAY_AGG", "ARRAY_CONCAT_AGG", "STRING_AGG"))
+"""Only these take ORDER BY and LIMIT, and only their state grows with their input."""
+KEEPING_NULLS = frozenset(("ARRAY_AGG",))
+"""Only these take IGNORE NULLS and RESPECT NULLS. No other is given NULL."""
+
+
+def find_aggregate(name: str, argument: Type) -> tuple[Type, Start] | None:
+    """The result's type and how to start on a group, for a first argument of just this type."""
+    for signature in SIGNATURES.get(name, ()):
+        slot, result = signature.arguments[0], signature.result
+        fits = {ANY: True, ORDERED: argument.is_ordered, ARRAY: bool(argument.element)}
+        if slot == argument or any(slot is each and fit for each, fit in fits.items()):
+            if isinstance(result, Type):
+                type_ = result
+            elif result is slot:
+                type_ = argument
+            elif argument.element:
+                return None
+            else:
+                type_ = array_of(argument)
+            assert callable(signature.apply)
+            return type_, partial(signature.apply, argument)
     return None

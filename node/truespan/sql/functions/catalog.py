@@ -1,10 +1,7 @@
 """The signatures of the scalar functions and operators."""
 
-import enum
 import math
 import operator
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from truespan.errors import OutOfRange
 from truespan.schema.types import (
@@ -22,29 +19,10 @@ from truespan.schema.values import EXACT
 from truespan.sql.algebra import Form
 from truespan.sql.functions import numbers, sequences
 from truespan.sql.functions.numbers import Binary, dividing, on_float64, on_int64, on_numeric
-
-Apply = Callable[..., Value]
-
-
-class Generic(enum.Enum):
-    """Within one call, each of these stands for the same element type."""
-
-    ANY = "ANY"
-    ORDERED = "ORDERED"
-    ARRAY = "ARRAY<ANY>"
-    ORDERED_ARRAY = "ARRAY<ORDERED>"
-
-
-Slot = Type | Generic
-ANY, ORDERED, ARRAY, ORDERED_ARRAY = Generic
-
-
-class Signature(NamedTuple):
-    arguments: Sequence[Slot]
-    result: Slot
-    apply: Apply | Form
-    repeats: bool = False
-    """Whether the last argument may be given any number of further times."""
+from truespan.sql.functions.signatures import ANY as ANY
+from truespan.sql.functions.signatures import ARRAY, ORDERED_ARRAY, Apply
+from truespan.sql.functions.signatures import ORDERED as ORDERED
+from truespan.sql.functions.signatures import Signature as Signature
 
 
 def safely(apply: Apply) -> Apply:

@@ -16,7 +16,7 @@ from truespan.schema.types import (
     array_of,
 )
 from truespan.sql import algebra
-from truespan.sql.functions.catalog import ANY, ARRAY, ORDERED, Generic, Signature, Slot
+from truespan.sql.functions.signatures import ANY, ARRAY, ORDERED, Generic, Signature, Slot
 from truespan.sql.parse import syntax
 
 
