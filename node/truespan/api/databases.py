@@ -54,7 +54,10 @@ class Databases:
         return database
 
     async def drop_all(self, instance: str) -> None:
-        for database in await self._catalog.list_databases(f"{instance}/databases/"):
+        databases = await self._catalog.list_databases(f"{instance}/databases/")
+        for database in databases:
+            database.check_droppable()
+        for database in databases:
             await self.drop(database.name)
 
     async def list_databases(self, request: Message) -> Message:
@@ -142,6 +145,7 @@ class Databases:
             version_retention_period=schema_of(database).retention_period or "1h",
             earliest_version_time=timestamp(oldest_ns),
             database_dialect="GOOGLE_STANDARD_SQL",
+            enable_drop_protection=database.is_protected,
         )
 
 

@@ -5,6 +5,7 @@ from typing import Protocol, Self
 
 import msgspec
 
+from truespan.errors import FailedPrecondition
 from truespan.placement.location import LocationMap
 from truespan.storage.spans import Span, with_prefix
 from truespan.tablet.protocol import Guard
@@ -54,11 +55,20 @@ class Database(msgspec.Struct, frozen=True):
     wishes: tuple[Wish, ...] = ()
     pins: dict[bytes, int] = {}
     """Boundaries that no merge may remove before the given time."""
+    is_protected: bool = False
+    """Against being dropped."""
 
     @classmethod
     def system(cls) -> Self:
         """The root group's own rows."""
         return cls("", 0, 0, b"", 0, LocationMap.all_in(ROOT_GROUP))
+
+    def check_droppable(self) -> None:
+        if self.is_protected:
+            raise FailedPrecondition(
+                f"Database {self.name} has drop protection: turn off enable_drop_protection with "
+                "UpdateDatabase first"
+            )
 
     def table_prefix(self, table_id: int) -> bytes:
         return b"\x01" + self.id.to_bytes(4) + table_id.to_bytes(4)

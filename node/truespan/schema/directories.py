@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from truespan.errors import InvalidArgument, TruespanError
 from truespan.placement.database import Database
 from truespan.schema import values
-from truespan.schema.layout import Key, layout_of
+from truespan.schema.layout import Key, directory_of, layout_of
 from truespan.schema.model import Column, Schema, Table
 from truespan.schema.types import Kind, Value
 from truespan.storage.spans import Span
@@ -33,11 +33,7 @@ class Directories:
         return _schema(schema).retention_s * values.SECOND_NS
 
     def directory_of(self, database: Database, key: bytes) -> bytes | None:
-        schema = _schema(database.schema)
-        for table in schema.tables:
-            if table.parent_id is None and key.startswith(database.table_prefix(table.id)):
-                return layout_of(database, schema, table).own_part(key)
-        return None
+        return directory_of(database, _schema(database.schema), key)
 
     def span_of(
         self, database: Database, table: str, start: Sequence[str], end: Sequence[str]

@@ -6,20 +6,23 @@
     Singers(2)           prefix  2
 
 Key columns are stored only in the key. A cell that is missing is NULL.
+
+An index is stored as one more table, whose key is the index's columns and then the rest of the
+indexed table's key, and whose cells are the columns that it stores.
 """
 
 import functools
 import itertools
 import struct
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import msgspec
 
 from truespan.errors import InvalidArgument
 from truespan.placement.database import Database
 from truespan.schema.codecs import Convert, cell_codec, key_codec
-from truespan.schema.model import Column, Schema, Table
-from truespan.schema.types import COMMIT_TIMESTAMP, Value
+from truespan.schema.model import COUNTERS, Column, Index, Schema, Table
+from truespan.schema.types import COMMIT_TIMESTAMP, Kind, Value
 from truespan.storage import keys, spans
 from truespan.storage.spans import Span
 from truespan.tablet.writes import Row
@@ -48,7 +51,9 @@ class Layout:
             for column, part, tag in zip(table.key_columns, table.key, self._tags[1:], strict=True)
         ]
         self._packers = {
-            column.id: codec.pack for column in table.columns if (codec := cell_codec(column.type))
+            column.id: codec.pack
+            for column in table.written_columns
+            if (codec := cell_codec(column.type))
         }
 
     def encode_key(self, key: Key) -> bytes:
@@ -73,11 +78,11 @@ class Layout:
                 offset += len(tag)
         return key if offset == len(encoded) else None
 
-    def own_part(self, encoded: bytes) -> bytes | None:
-        """Of a root table: the key of its row that another is, or is interleaved under."""
+    def own_part(self, encoded: bytes, length: int | None = None) -> bytes | None:
+        """Of a root table: a stored key up to the end of the table's parts, or `length` of them."""
         offset = len(self._tags[0])
         try:
-            for _, decode, _ in self._parts:
+            for _, decode, _ in self._parts[:length]:
                 _, offset = decode(encoded, offset)
         except (IndexError, ValueError, struct.error):
             return None  # The start of a range that was read, which need not be a whole key.
@@ -114,6 +119,7 @@ class Layout:
         key_ids = [part.column_id for part in self.table.key]
         stored = {column.id: column for column in columns if column.id not in key_ids}
         unpackers = [(id_, unpack) for id_, each in stored.items() if (unpack := _unpacker(each))]
+        stampable = [each for each in columns if each.allow_commit_timestamp and each.id in key_ids]
         decode_key = self.decode_key
 
         def decode(page: Iterable[Row]) -> list[Values]:
@@ -126,23 +132,72 @@ class Layout:
                     if (cell := cells.get(id_)) is not None:
                         cells[id_] = unpack(cell)
                 cells.update(zip(key_ids, key, strict=True))
+                for column in stampable:
+                    _refuse_pending(column, cells[column.id])
                 rows.append(tuple(map(cells.get, ids)))
             return rows
 
         return decode
 
 
+class IndexLayout(Layout):
+    """`table` is the index as a table: see `Table.entries`."""
+
+    def __init__(self, prefix: bytes, lineage: tuple[Table, ...], index: Index, of: Table) -> None:
+        super().__init__(prefix, lineage)
+        self.index = index
+        self._key_ids = [part.column_id for part in self.table.key]
+        self._stored = [of.columns_by_id[id_] for id_ in index.storing]
+        self._row_key_at = [self._key_ids.index(part.column_id) for part in of.key]
+
+    def entry_key(self, row: Mapping[int, Value]) -> list[Value] | None:
+        """From a row's values by column id. None if the index leaves the row out."""
+        if any(row.get(id_) is None for id_ in self.index.filtered_ids):
+            return None
+        return [row.get(id_) for id_ in self._key_ids]
+
+    def entry_cells(self, row: Mapping[int, Value]) -> tuple[bytes, tuple[int, ...]]:
+        """As `encode_cells`."""
+        cells = ((column, row.get(column.id)) for column in self._stored)
+        return self.encode_cells(cell for cell in cells if cell[1] is not None)
+
+    def rivals(self, entry_key: Key) -> Span:
+        """Where a unique index may have only one entry. It lies in one directory."""
+        return self.span(entry_key[: len(self.index.key)])
+
+    def row_key(self, entry_key: Key) -> list[Value]:
+        return [entry_key[at] for at in self._row_key_at]
+
+
+def _refuse_pending(column: Column, value: Value) -> None:
+    if value == PENDING_TIMESTAMP:
+        raise InvalidArgument(
+            f"Column {column.name} cannot be accessed because it, or its associated index, "
+            "has a pending CommitTimestamp"
+        )
+
+
+def _as_string(cell: Value) -> Value:
+    if isinstance(cell, list):
+        return list(map(_as_string, cell))
+    return cell.decode() if isinstance(cell, bytes) else cell
+
+
+def _as_bytes(cell: Value) -> Value:
+    if isinstance(cell, list):
+        return list(map(_as_bytes, cell))
+    return cell.encode() if isinstance(cell, str) else cell
+
+
 def _unpacker(column: Column) -> Convert | None:
+    if column.retyped:
+        return _as_string if column.type.scalar.kind is Kind.STRING else _as_bytes
     if not (codec := cell_codec(column.type)):
         return None
     unpack = codec.unpack
 
     def unpack_unless_pending(cell: Value) -> Value:
-        if cell == PENDING_TIMESTAMP:
-            raise InvalidArgument(
-                f"Column {column.name} cannot be accessed because it, or its associated index, "
-                "has a pending CommitTimestamp"
-            )
+        _refuse_pending(column, cell)
         return unpack(cell)
 
     return unpack_unless_pending if column.allow_commit_timestamp else unpack
@@ -156,3 +211,24 @@ def _layout(prefix: bytes, lineage: tuple[Table, ...]) -> Layout:
 def layout_of(database: Database, schema: Schema, table: Table) -> Layout:
     lineage = schema.lineage(table)
     return _layout(database.table_prefix(lineage[0].id), lineage)
+
+
+_index_layout = functools.lru_cache(maxsize=4096)(IndexLayout)
+
+
+def index_layout_of(database: Database, schema: Schema, index: Index) -> IndexLayout:
+    table = schema.tables_by_id[index.table_id]
+    lineage = schema.lineage(table.entries(index))
+    return _index_layout(database.table_prefix(lineage[0].id), lineage, index, table)
+
+
+def directory_of(database: Database, schema: Schema, key: bytes) -> bytes | None:
+    """The first key of the directory that holds a stored key, unless its owner has been dropped."""
+    id_ = database.table_id_of(key)
+    if not key.startswith(database.table_prefix(id_)):
+        return None
+    if index := schema.indexes_by_id.get(id_):
+        layout = index_layout_of(database, schema, index)
+        return layout.own_part(key, len(index.key) if index.unique else None)
+    table = COUNTERS if id_ == COUNTERS.id else schema.tables_by_id.get(id_)
+    return layout_of(database, schema, table).own_part(key) if table else None

@@ -180,6 +180,7 @@ class Catalog:
             old = await _read_database(transaction, name)
             if created_ns not in (None, old.created_ns):
                 raise DatabaseNotFound(name)
+            old.check_droppable()
             transaction.write([Delete(*point(DATABASES + name.encode()))])
             gone = replace(old, version=old.version + 1, tables=(), dropped={}, move=None)
             gone, charters = charters_between(old, gone)
