@@ -23,7 +23,7 @@ from truespan.sql.parse.source import Source
 from truespan.sql.parse.statements import parse_statement
 from truespan.sql.plan.planner import plan
 from truespan.sql.resolve.expressions import ExpressionResolver
-from truespan.sql.resolve.statements import StatementResolver
+from truespan.sql.resolve.statements import resolve_statement
 from truespan.storage.spans import Span
 from truespan.transaction.read_write import ReadWriteTransaction
 from truespan.transaction.reader import Reader
@@ -64,7 +64,7 @@ class Statement:
     ) -> None:
         source = Source(sql)
         expressions = ExpressionResolver(source, parameter_types)
-        self.plan = plan(StatementResolver(schema, expressions).resolve(parse_statement(source)))
+        self.plan = plan(resolve_statement(parse_statement(source), schema, expressions).body)
         relation = self.plan.input if isinstance(self.plan, algebra.Modify) else self.plan
         self.sql = sql
         self.is_dml = isinstance(self.plan, algebra.Modify)

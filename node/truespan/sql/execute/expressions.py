@@ -12,6 +12,7 @@ from truespan.sql.algebra import (
     Form,
     Parameter,
     Special,
+    Subquery,
     Variable,
     is_fixed,
 )
@@ -32,6 +33,7 @@ def compile_expression(expression: Expression, variables: Sequence[Variable] = (
         case Variable():
             position = variables.index(expression)
             return lambda row, bindings: row[position]
+    assert not isinstance(expression, Subquery), "The planner gives each subquery an operator"
     arguments = [compile_expression(each, variables) for each in expression.arguments]
     if isinstance(expression, Call):
         return _strict(expression.apply, arguments)

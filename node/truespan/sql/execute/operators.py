@@ -53,6 +53,8 @@ def compile_relation(relation: Relation, layout_of: Callable[[Table], Layout]) -
         return _scan(relation, layout_of(relation.table))
     if isinstance(relation, algebra.Rows):
         return _rows(relation)
+    assert not isinstance(relation, algebra.VirtualScan | algebra.Join | algebra.SetOperation)
+    assert not isinstance(relation, algebra.Unnest | algebra.Sample)
     input_, variables = compile_relation(relation.input, layout_of), variables_of(relation.input)
     match relation:
         case algebra.Filter():

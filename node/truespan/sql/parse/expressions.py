@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from truespan.schema import types, values
 from truespan.schema.types import Type, Value
-from truespan.sql.parse import syntax
+from truespan.sql.parse import queries, syntax
 from truespan.sql.parse.cursor import Cursor
 from truespan.sql.parse.lexer import TokenKind
 from truespan.sql.parse.syntax import Expression
@@ -42,11 +42,7 @@ _TYPED_LITERALS: dict[str, Callable[[str], Value]] = {
 }
 _SUBSCRIPTS = ("OFFSET", "ORDINAL", "SAFE_OFFSET", "SAFE_ORDINAL")
 
-_SUBQUERIES = {"( SELECT": "A subquery", "( WITH": "A subquery"}
 _UNSUPPORTED_OPERANDS = {
-    **_SUBQUERIES,
-    "EXISTS": "An EXISTS subquery",
-    "ARRAY (": "An ARRAY subquery",
     "STRUCT": "STRUCT",
     "INTERVAL": "INTERVAL",
     "EXTRACT": "EXTRACT",
@@ -132,8 +128,10 @@ def _comparison(cursor: Cursor, left: Expression) -> Expression:
         name = "IN UNNEST"
         operands.append(expression(cursor))
         cursor.expect(")")
+    elif name == "IN" and queries.sees_subquery(cursor):
+        name = "IN UNNEST"
+        operands.append(queries.subquery(cursor, cursor.token.at, "IN"))
     elif name == "IN":
-        cursor.refuse({**_SUBQUERIES, "@{": "A hint"})
         operands += cursor.parenthesized(expression)
         if len(operands) - 1 > MAX_IN_VALUES:
             raise cursor.source.invalid(at, f"An IN list can have at most {MAX_IN_VALUES} values")
@@ -178,6 +176,10 @@ def _operand(cursor: Cursor) -> Expression:
             return syntax.Literal(token.at, types.SCALARS[token.kind.name], cursor.advance().value)
         case TokenKind.PARAMETER:
             return syntax.Parameter(token.at, cursor.advance().value)
+    if token.word == "EXISTS" or cursor.sees("ARRAY", "("):
+        return queries.subquery(cursor, token.at, cursor.advance().word)
+    if token.word == "(" and queries.sees_subquery(cursor):
+        return queries.subquery(cursor, token.at, "SCALAR")
     cursor.refuse(_UNSUPPORTED_OPERANDS)
     if token.word in _KEYWORD_LITERALS:
         return syntax.Literal(token.at, *_KEYWORD_LITERALS[cursor.advance().word])

@@ -9,10 +9,10 @@ from truespan.sql.algebra import (
     Modify,
     Project,
     Relation,
-    Rows,
     Scan,
     Sort,
     Statement,
+    Unary,
     Variable,
     is_fixed,
     variables_in,
@@ -32,7 +32,7 @@ def _plan_relation(relation: Relation) -> Relation:
 
 def _use_keys(relation: Relation) -> Relation:
     """Narrows each filtered scan to the keys that could pass, and drops sorts into key order."""
-    if isinstance(relation, Scan | Rows):
+    if not isinstance(relation, Unary):
         return relation
     input_ = _use_keys(relation.input)
     if isinstance(relation, Filter) and isinstance(input_, Scan):
@@ -70,8 +70,6 @@ def _prune_columns(relation: Relation, needed: set[Variable]) -> Relation:
         case Scan():
             columns = tuple(each for each in relation.columns if each[0] in needed)
             return replace(relation, columns=columns)
-        case Rows():
-            return relation
         case Project():
             needed = set(variables_in(*(expression for _, expression in relation.outputs)))
         case Aggregate():
@@ -83,4 +81,6 @@ def _prune_columns(relation: Relation, needed: set[Variable]) -> Relation:
             needed = needed.union(variables_in(*(expression for expression, _ in relation.keys)))
         case Limit():
             pass
+        case _:
+            return relation
     return replace(relation, input=_prune_columns(relation.input, needed))

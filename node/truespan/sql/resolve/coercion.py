@@ -70,7 +70,8 @@ def cost(operand: Operand, target: Type) -> int | None:
     # A NUMERIC literal has named its type, so a float literal beside it is the one to give way.
     if isinstance(operand, Literal) and operand.type != NUMERIC:
         return _LITERAL_COST if target in _LITERAL_TARGETS.get(operand.type, ()) else None
-    if isinstance(operand, algebra.Parameter) and operand.type == STRING and target in _FROM_TEXT:
+    is_given = isinstance(operand, algebra.Parameter) and operand.is_from_caller
+    if is_given and operand.type == STRING and target in _FROM_TEXT:
         return _LITERAL_COST
     return _COMPUTED_COST if target in _WIDER.get(operand.type, ()) else None
 

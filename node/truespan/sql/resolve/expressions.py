@@ -1,11 +1,10 @@
 """Resolving expressions."""
 
 import itertools
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 
 from truespan.errors import InvalidArgument, OutOfRange, TruespanError
-from truespan.schema.types import BOOL, DATE, NUMERIC, STRING, TIMESTAMP, Type, array_of
+from truespan.schema.types import BOOL, DATE, JSON, NUMERIC, STRING, TIMESTAMP, Type, array_of
 from truespan.sql import algebra
 from truespan.sql.algebra import Constant, Expression, Form, Special, Variable
 from truespan.sql.functions import aggregates, missing
@@ -15,7 +14,7 @@ from truespan.sql.parse import syntax
 from truespan.sql.parse.source import Source
 from truespan.sql.resolve import coercion
 from truespan.sql.resolve.coercion import ArrayLiteral, Literal, Operand, Untyped
-from truespan.sql.resolve.scope import Scope
+from truespan.sql.resolve.scope import Record, Scope
 
 MAX_PARAMETERS = 950
 
@@ -30,6 +29,8 @@ class ExpressionResolver:
         self.parameter_types = {name: type_ for name, type_ in parameter_types.items() if type_}
         self.used_parameters: dict[str, str] = {}
         """From each name in lower case to the caller's spelling of it."""
+        self.subqueries: Callable[[syntax.Subquery, Scope], algebra.Subquery] | None = None
+        """Set by the query resolver. Without one, as in a schema's expressions, there are none."""
         self._spellings = {name.lower(): name for name in parameter_types}
         self._variable_ids = itertools.count()
         if len(self._spellings) < len(parameter_types):
@@ -63,10 +64,11 @@ class ExpressionResolver:
                 type_ = self.parameter_types.get(name)
                 return algebra.Parameter(type_, name) if type_ else Untyped(node)
             case syntax.Path():
-                name = ".".join(node.names).upper()
-                if name in _CURRENT_TIME and not any(each.find(name) for each in scope.ranges):
-                    return self._current_time(name)
-                return scope.lookup(self.source, node)
+                return self._path(node, scope)
+            case syntax.Subquery():
+                if not self.subqueries:
+                    raise self.source.invalid(node.at, f"{scope.clause} cannot contain a subquery")
+                return self.subqueries(node, scope)
             case syntax.Call():
                 if node.name in aggregates.NAMES or node.name == "$COUNT ROWS":
                     return self._aggregate(node, scope)
@@ -97,6 +99,22 @@ class ExpressionResolver:
         cast = find_cast(operand.type, target)
         assert cast
         return algebra.Call(target, "$CAST", (operand,), cast)
+
+    def _path(self, node: syntax.Path, scope: Scope) -> Expression:
+        if not (found := scope.lookup(self.source, node)):
+            if (name := ".".join(node.names).upper()) in _CURRENT_TIME:
+                return self._current_time(name)
+            raise self.source.invalid(node.at, f"Unrecognized name: {node.names[0]}")
+        value, rest = found
+        if isinstance(value, Record):
+            raise self.source.unsupported(node.at, "A table's row as a STRUCT")
+        if rest and value.type == JSON:
+            raise self.source.unsupported(node.at, "JSON field access")
+        if rest:
+            raise self.source.invalid(
+                node.at, f"Cannot access field {rest[0]} on a value with type {value.type}"
+            )
+        return value
 
     def _convert_literal(self, literal: Literal, target: Type) -> Constant:
         node, type_, value = literal.node, literal.type, literal.node.value
@@ -220,33 +238,18 @@ class ExpressionResolver:
 
     def _aggregate(self, node: syntax.Call, scope: Scope) -> Variable:
         name = "COUNT" if node.name == "$COUNT ROWS" else node.name
-        if scope.aggregates is None:
-            message = f"Aggregate function {name} not allowed in {scope.clause}"
-            raise self.source.invalid(node.at, message)
+        inner = scope.inside_aggregate(self.source, node.at, name)
         if node.safe:
             raise self.source.unsupported(node.at, "SAFE. on an aggregate function")
-        # Here a column hides an alias, so that `SUM(x) AS x ... ORDER BY SUM(x)` works.
-        visible = {
-            alias: meanings
-            for alias, meanings in scope.aliases.items()
-            if not any(each.find(alias) for each in scope.ranges)
-        }
-        inner = replace(scope, clause="another aggregate", aliases=visible, aggregates=None)
         arguments = [self.resolve(argument, inner) for argument in node.arguments]
         if name != node.name:
             arguments = [Constant(BOOL, True)]
         if len(arguments) != 1 or not (found := aggregates.find_aggregate(name, arguments[0].type)):
             raise self._no_signature(node, arguments)
-        if any(each in algebra.variables_in(*arguments) for each, _ in scope.aggregates):
-            raise self.source.invalid(node.at, "Aggregations of aggregations are not allowed")
         if node.distinct and not arguments[0].type.is_ordered:
             raise self.source.invalid(node.at, f"DISTINCT cannot be used with {arguments[0].type}")
         call = algebra.AggregateCall(name, arguments[0], node.distinct, found[1])
-        for variable, earlier in scope.aggregates:
-            if earlier == call:
-                return variable
-        scope.aggregates.append((self.variable(name, found[0]), call))
-        return scope.aggregates[-1][0]
+        return scope.collect(self.source, node.at, call, self.variable(name, found[0]))
 
 
 def _array(elements: Sequence[Expression], type_: Type) -> Expression:

@@ -51,11 +51,19 @@ class QueryResolver:
             input_, tuple((variable(name, each.type), each) for name, each in outputs)
         )
 
+    def select_list(
+        self, items: Sequence[syntax.SelectItem | syntax.Star], scope: Scope
+    ) -> list[tuple[str, Expression]]:
+        """The columns of a list that stands outside any query, such as that of THEN RETURN."""
+        return [(each.name, each.expression) for each in self._select_list(items, scope, None)]
+
     def query(self, query: syntax.Query, item: ResolveItem | None = None) -> algebra.Project:
         select = query.body
         relation, ranges = self._from_and_where(select)
         calls: list[tuple[Variable, algebra.AggregateCall]] = []
-        outputs = self._select_list(select, Scope("SELECT list", ranges, aggregates=calls), item)
+        outputs = self._select_list(
+            select.items, Scope("SELECT list", ranges, aggregates=calls), item
+        )
         aliases: dict[str, list[Expression]] = {}
         for output in outputs:
             aliases.setdefault(output.name.lower(), []).append(output.expression)
@@ -98,13 +106,16 @@ class QueryResolver:
             raise self._source.invalid(
                 clause.at, "A query without a FROM clause cannot have WHERE, GROUP BY or HAVING"
             )
-        return algebra.Rows((), ((),)), []
+        return algebra.ONE_ROW, []
 
     def _select_list(
-        self, select: syntax.Select, scope: Scope, resolve_item: ResolveItem | None
+        self,
+        items: Sequence[syntax.SelectItem | syntax.Star],
+        scope: Scope,
+        resolve_item: ResolveItem | None,
     ) -> list[_Term]:
         outputs: list[_Term] = []
-        for item in select.items:
+        for item in items:
             if isinstance(item, syntax.Star):
                 outputs += (_Term(item.at, each, each.name) for each in self._star(item, scope))
                 continue
@@ -170,7 +181,7 @@ class QueryResolver:
             for variable, key in grouped:
                 if key == expression:
                     return variable
-            if isinstance(expression, algebra.Call | algebra.Special):
+            if isinstance(expression, algebra.Compound):
                 arguments = tuple([rewrite(each, at) for each in expression.arguments])
                 return replace(expression, arguments=arguments)
             if isinstance(expression, Variable) and expression not in aggregated:

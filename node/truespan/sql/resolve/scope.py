@@ -1,13 +1,26 @@
 """What names mean at one place in a statement."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from truespan.schema.types import JSON
 from truespan.sql import algebra
 from truespan.sql.algebra import Variable
 from truespan.sql.parse import syntax
 from truespan.sql.parse.source import Source
+
+
+class Record(NamedTuple):
+    """A whole row, named by its table's alias. Its value is the STRUCT of these fields."""
+
+    fields: Sequence[tuple[str, algebra.Expression]]
+
+
+class Found(NamedTuple):
+    """What the start of a path means, and the names after it, which are fields of that."""
+
+    value: algebra.Expression | Record
+    rest: Sequence[str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +46,8 @@ class Scope:
     def find_range(self, alias: str) -> Range | None:
         return next((each for each in self.ranges if each.alias.lower() == alias.lower()), None)
 
-    def lookup(self, source: Source, path: syntax.Path) -> algebra.Expression:
+    def lookup(self, source: Source, path: syntax.Path) -> Found | None:
+        """None if the path's first name means nothing here, or in any query around this one."""
         name, *rest = path.names
         range_ = self.find_range(name)
         found: Sequence[algebra.Expression]
@@ -46,15 +60,33 @@ class Scope:
                 variable for each in self.ranges for variable in each.find(name)
             ]
         if not found and range_:
-            raise source.unsupported(path.at, "A table's row as a STRUCT")
-        if not found:
-            raise source.invalid(path.at, f"Unrecognized name: {name}")
+            return Found(Record([(each.name, each) for each in range_.variables]), rest)
         if any(each != found[0] for each in found[1:]):
             raise source.invalid(path.at, f"Column name {name} is ambiguous")
-        if rest and found[0].type == JSON:
-            raise source.unsupported(path.at, "JSON field access")
-        if rest:
-            raise source.invalid(
-                path.at, f"Cannot access field {rest[0]} on a value with type {found[0].type}"
-            )
-        return found[0]
+        return Found(found[0], rest) if found else None
+
+    def inside_aggregate(self, source: Source, at: int, name: str) -> "Scope":
+        """The scope of an aggregate's arguments and modifiers, if one may be called here."""
+        if self.aggregates is None:
+            raise source.invalid(at, f"Aggregate function {name} not allowed in {self.clause}")
+        # Here a column hides an alias, so that `SUM(x) AS x ... ORDER BY SUM(x)` works.
+        visible = {
+            alias: meanings
+            for alias, meanings in self.aliases.items()
+            if not any(each.find(alias) for each in self.ranges)
+        }
+        return replace(self, clause="another aggregate", aliases=visible, aggregates=None)
+
+    def collect(
+        self, source: Source, at: int, call: algebra.AggregateCall, result: Variable
+    ) -> Variable:
+        """Has the query compute `call`: as `result`, unless it already does."""
+        assert self.aggregates is not None
+        read = set(algebra.variables_in(*call.inputs))
+        if any(variable in read for variable, _ in self.aggregates):
+            raise source.invalid(at, "Aggregations of aggregations are not allowed")
+        for variable, earlier in self.aggregates:
+            if earlier == call:
+                return variable
+        self.aggregates.append((result, call))
+        return result

@@ -1,0 +1,35 @@
+"""What the planner has learned about the keys that a scan needs."""
+
+from dataclasses import dataclass
+
+from truespan.sql.algebra.scalars import Expression
+
+
+@dataclass(frozen=True, slots=True)
+class KeyTest:
+    """The key's column at `position` against a fixed value: `=`, `<`, `<=`, `>`, `>=`, `IN` an
+    array, `IS NULL` or `STARTS_WITH`."""
+
+    position: int
+    operator: str
+    operand: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class AllOf:
+    conditions: tuple["KeyCondition", ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class AnyOf:
+    conditions: tuple["KeyCondition", ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Provided:
+    """Every key if the fixed expression is true, and otherwise none."""
+
+    expression: Expression
+
+
+KeyCondition = KeyTest | AllOf | AnyOf | Provided
