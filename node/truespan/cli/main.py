@@ -66,13 +66,27 @@ def up(
             "--file", "-f", metavar="MANIFEST", help="A SpannerUniverse and its Zones, as YAML."
         ),
     ] = None,
+    database: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Create this database, unless it is there.")
+    ] = None,
+    ddl: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="That database's schema. Each statement runs once."),
+    ] = None,
 ) -> None:
     """Run a universe on this machine, until Ctrl-C."""
     _require_linux()
+    if ddl and database is None:
+        _fail("--ddl needs --database NAME", 2)
     from truespan.cli.shape import Request
     from truespan.cli.up import run_universe
 
-    run_universe(folder, port, Request(zones, servers_per_zone, manifest))
+    first = None
+    if database is not None:
+        from truespan.cli.first_database import FirstDatabase
+
+        first = FirstDatabase.read(database, ddl)
+    run_universe(folder, port, Request(zones, servers_per_zone, manifest), first)
 
 
 @app.command()

@@ -6,7 +6,7 @@ import signal
 import sys
 import time
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from truespan.cli.folder import Folder
 from truespan.cli.manifest_watch import ManifestWatch
@@ -21,15 +21,19 @@ from truespan.security.credentials import Credentials
 from truespan.server.addresses import Addresses
 from truespan.spec.settings import write_settings
 
+if TYPE_CHECKING:  # It loads the SQL parser, which most starts do without.
+    from truespan.cli.first_database import FirstDatabase
+
 _LOOPBACK = "127.0.0.1"
 _TURN_S = 0.1
 _EXPLAIN_EVERY_S = 10.0
+_DEFAULT_INSTANCE = "The instance projects/default/instances/default"
 
 _HOW_TO_CONNECT = """\
 ready on {endpoints}
 
   Point any Spanner client at any of them, {how}
-  The instance projects/default/instances/default is there already.
+  {resource} is there already.
 
   Status   {truespan} status --endpoint {endpoint}{flags}
   Metrics  http://{http}/metrics
@@ -39,7 +43,9 @@ Ctrl-C stops it. The data stays in {folder}.
 """
 
 
-def run_universe(path: Path, first_port: int, request: Request) -> None:
+def run_universe(
+    path: Path, first_port: int, request: Request, first: "FirstDatabase | None"
+) -> None:
     folder = Folder(path)
     if certificates := tls_folder(_LOOPBACK):
         ours = Credentials.read(certificates).checked_for_node(certificates)
@@ -55,7 +61,7 @@ def run_universe(path: Path, first_port: int, request: Request) -> None:
         signals = _catch_signals()
         _say(f"{'resuming' if previous else 'creating'} {_describe(shape)}")
         try:
-            _supervise(universe, watch, signals)
+            _supervise(universe, watch, first, signals)
             _say("stopping")
         finally:
             # The timeslave goes last: a commit that is under way needs the time to finish.
@@ -93,7 +99,12 @@ def _is_drained(folder: Folder, name: str) -> bool:
     return is_drained(folder.servers / name)
 
 
-def _supervise(universe: _Universe, watch: ManifestWatch | None, signals: list[int]) -> None:
+def _supervise(
+    universe: _Universe,
+    watch: ManifestWatch | None,
+    first: "FirstDatabase | None",
+    signals: list[int],
+) -> None:
     ready, folder = False, universe.folder
     explain_at = time.monotonic() + _EXPLAIN_EVERY_S
     while not signals:
@@ -111,7 +122,9 @@ def _supervise(universe: _Universe, watch: ManifestWatch | None, signals: list[i
         if not ready:
             if reason is None:
                 ready = True
-                _say(_how_to_connect(plan, folder))
+                if first:
+                    first.install(_endpoints(plan))
+                _say(_how_to_connect(plan, folder, first.name if first else None))
             elif time.monotonic() > explain_at:
                 explain_at = time.monotonic() + _EXPLAIN_EVERY_S
                 _say(f"waiting: {reason}; the logs are in {folder.logs}")
@@ -160,13 +173,14 @@ def _endpoints(plan: Plan) -> list[str]:
     return [at.advertised(at.client_port) for at in plan.addresses.values()]
 
 
-def _how_to_connect(plan: Plan, folder: Folder) -> str:
+def _how_to_connect(plan: Plan, folder: Folder, database: str | None) -> str:
     endpoints = _endpoints(plan)
     first = next(iter(plan.addresses.values()))
     certificates = tls_folder(_LOOPBACK)
     in_plain_text = f"in plain text:\n    export SPANNER_EMULATOR_HOST={endpoints[0]}"
     return _HOW_TO_CONNECT.format(
         how="with a client certificate." if certificates else in_plain_text,
+        resource=f"The database {database}" if database else _DEFAULT_INSTANCE,
         flags=f" --tls-dir {certificates}" if certificates else "",
         endpoints=", ".join(endpoints),
         endpoint=endpoints[0],
