@@ -97,7 +97,6 @@ def test_what_is_not_implemented_is_refused_by_name(session):
         ("PartitionRead", {}, "Spanner.PartitionRead"),
         ("BatchWrite", {}, "Spanner.BatchWrite"),
         ("CreateBackup", {}, "DatabaseAdmin.CreateBackup"),
-        ("WaitOperation", {}, "Operations.WaitOperation"),
         ("Read", read | {"index": "I"}, "ReadRequest.index"),
         ("Read", read | {"lock_hint": "LOCK_HINT_EXCLUSIVE"}, "lock_hint=LOCK_HINT_EXCLUSIVE"),
         ("Read", read | {"transaction": optimistic}, "read_lock_mode=OPTIMISTIC"),
@@ -108,7 +107,7 @@ def test_what_is_not_implemented_is_refused_by_name(session):
         ("Commit", {"return_commit_stats": True}, "return_commit_stats"),
         ("CreateSession", {"session": {"creator_role": "r"}}, "Session.creator_role"),
         ("CreateDatabase", create | {"database_dialect": "POSTGRESQL"}, "POSTGRESQL"),
-        ("ListInstances", {"filter": "name:x"}, "ListInstancesRequest.filter"),
+        ("ListOperations", {"filter": "done:true"}, "ListOperationsRequest.filter"),
     ]:
         with refused("UNIMPLEMENTED", text):
             session.raw.call(method, **fields)

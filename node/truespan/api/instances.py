@@ -4,6 +4,7 @@ import re
 from collections.abc import Awaitable, Callable
 
 from truespan.api import names
+from truespan.api.filters import matching
 from truespan.api.messages import Empty, Message, instance_pb, timestamp
 from truespan.api.operations import Operations
 from truespan.api.paging import page
@@ -55,7 +56,8 @@ class Instances:
         found = {instance.name: instance for instance in await self._records.under(prefix)}
         if DEFAULT_INSTANCE.startswith(prefix):
             found.setdefault(DEFAULT_INSTANCE, _default_instance())
-        instances, token = page(request, found.values())
+        wanted = matching(request.filter, found.values(), ("name", "display_name"))
+        instances, token = page(request, wanted)
         return instance_pb.ListInstancesResponse(instances=instances, next_page_token=token)
 
     async def get_instance(self, request: Message) -> Message:

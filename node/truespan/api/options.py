@@ -17,7 +17,7 @@ _SPANNER = {
     "ExecuteBatchDmlRequest": f"{_STATEMENT} statements seqno last_statements",
     "ExecuteSqlRequest": f"{_STATEMENT} directed_read_options sql params param_types resume_token "
     "seqno query_options last_statement routing_hint",
-    "ListSessionsRequest": f"database {_PAGE}",
+    "ListSessionsRequest": f"database filter {_PAGE}",
     "ReadRequest": f"{_STATEMENT} table columns key_set limit resume_token routing_hint "
     "directed_read_options "
     "order_by=ORDER_BY_PRIMARY_KEY order_by=ORDER_BY_NO_ORDER lock_hint=LOCK_HINT_SHARED",
@@ -39,7 +39,7 @@ _INSTANCE_ADMIN = {
     "CreateInstanceRequest": "parent instance_id instance",
     "Instance": "name config display_name node_count processing_units labels state create_time "
     "update_time edition instance_type=PROVISIONED default_backup_schedule_type=NONE",
-    "ListInstancesRequest": f"parent {_PAGE} instance_deadline",
+    "ListInstancesRequest": f"parent filter {_PAGE} instance_deadline",
     "UpdateInstanceRequest": "instance field_mask",
 }
 _IMPLEMENTED = {

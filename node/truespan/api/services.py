@@ -24,6 +24,7 @@ from truespan.api.restores import Restores
 from truespan.api.sessions import Sessions
 from truespan.api.spanner import METHODS, Spanner
 from truespan.api.split_points import SplitPoints
+from truespan.api.waiting import Waiting
 from truespan.errors import InvalidArgument, TruespanError
 from truespan.runtime.rpc import Rpc
 from truespan.runtime.tasks import Tasks
@@ -106,6 +107,7 @@ class Api:
             operations,
             "GetOperation ListOperations DeleteOperation CancelOperation",
         )
+        self._offer(_OPERATIONS, operations_pb, Waiting(operations), "WaitOperation")
         restores, migrations = Restores(gateway, databases), Migrations(gateway.catalog, databases)
         self._offer_own("Describe", own.Describe, restores)
         self._offer_own("BeginRestore", own.Restore, restores)

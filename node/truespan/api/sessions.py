@@ -11,6 +11,7 @@ from collections.abc import Awaitable, Callable
 from typing import NamedTuple
 
 from truespan.api import names
+from truespan.api.filters import matching
 from truespan.api.messages import Empty, Message, spanner_pb, timestamp
 from truespan.api.paging import page
 from truespan.api.recent import Recent
@@ -91,7 +92,8 @@ class Sessions:
 
     async def list_sessions(self, request: Message) -> Message:
         await self._find_database(request.database, False)
-        sessions, token = page(request, await self._records.under(f"{request.database}/"))
+        found = await self._records.under(f"{request.database}/")
+        sessions, token = page(request, matching(request.filter, found))
         return spanner_pb.ListSessionsResponse(sessions=sessions, next_page_token=token)
 
     async def delete_session(self, request: Message) -> Message:

@@ -28,7 +28,7 @@ _GRANTS = {
         Role.ADMIN: "CreateInstance UpdateInstance DeleteInstance",
     },
     "google.longrunning.Operations": {
-        Role.ADMIN: "GetOperation ListOperations DeleteOperation CancelOperation",
+        Role.ADMIN: "GetOperation ListOperations WaitOperation DeleteOperation CancelOperation",
     },
     "truespan.v1.Universe": {
         Role.READER: "Status Locate Time",
