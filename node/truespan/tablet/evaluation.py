@@ -25,6 +25,7 @@ def claims_for(writes: Sequence[Write], prepared: bool) -> Iterator[Claim]:
     """A patch builds on the version before it, so patches must be applied in timestamp order.
 
     A prepared transaction's timestamp comes from elsewhere, so its patches cannot share a lock.
+    Nor can keys that only the timestamp tells apart: a leader never picks one twice, but two may.
     """
     for write in writes:
         if isinstance(write, Check):
@@ -33,6 +34,10 @@ def claims_for(writes: Sequence[Write], prepared: bool) -> Iterator[Claim]:
             yield Mode.EXCLUSIVE, *charter_span(write.database)
         elif isinstance(write, Delete):
             yield Mode.EXCLUSIVE, write.start, write.end
+        elif stamp := write.key_stamp:
+            apart = Mode.EXCLUSIVE if prepared else Mode.PATCH
+            for start, end in stamp.within:
+                yield (apart if stamp.is_distinct else Mode.PUT), start, end
         else:
             if isinstance(write, Put):
                 mode = Mode.PUT if write.expect is Expect.ANYTHING else Mode.EXCLUSIVE

@@ -7,13 +7,15 @@ that needs no more locks, so there is no deadlock.
 
 import asyncio
 import enum
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
+from operator import itemgetter
 
 from sortedcontainers import SortedList
 
 from truespan.errors import TruespanError
-from truespan.storage.spans import Span, first_ending_after, is_point, normalize, overlaps
+from truespan.storage.spans import Span, first_ending_after, is_point, overlaps
 
 
 class Mode(enum.IntFlag):
@@ -106,7 +108,6 @@ class LockTable:
     def enter(self, holder: Holder, claims: Iterable[Claim]) -> list[Holder]:
         """Records the claims without waiting, and returns who is in their way."""
         in_the_way: dict[Holder, None] = {}
-        new_ranges: dict[int, list[Span]] = {}
         for flag, start, end in claims:
             mode, span = int(flag), (start, end)
             if start >= end or _covers(holder, mode, span):
@@ -117,22 +118,15 @@ class LockTable:
             if is_point(span):
                 self._enter_point(holder, mode, start)
             else:
-                new_ranges.setdefault(mode, []).append(span)
-        for mode, spans in new_ranges.items():
-            holder.ranges[mode] = normalize(holder.ranges.get(mode, []) + spans)
-            self._range_holders[holder] = None
+                _merge_into(holder.ranges.setdefault(mode, []), start, end)
+                self._range_holders[holder] = None
         return list(in_the_way)
 
     def release(self, holder: Holder, error: TruespanError) -> None:
         if holder.released is not None:
             return
         holder.released = error
-        for key in holder.points:
-            holders = self._points[key]
-            del holders[holder]
-            if not holders:
-                del self._points[key]
-                self._point_keys.remove(key)
+        self._remove_points(holder, iter(holder.points))
         self._range_holders.pop(holder, None)
         for waiter in holder._blocking:
             del waiter._blockers[holder]
@@ -146,6 +140,18 @@ class LockTable:
         found = (pair for span in spans for pair in self._overlapping(span))
         return list({holder: None for holder, held in found if held != _READ})
 
+    def _remove_points(self, holder: Holder, keys: Iterator[bytes]) -> None:
+        """A slice in each turn of the loop. Those that wait for theirs are in nobody's way."""
+        some = list(islice(keys, _CLAIMS_PER_TURN))
+        for key in some:
+            holders = self._points[key]
+            del holders[holder]
+            if not holders:
+                del self._points[key]
+                self._point_keys.remove(key)
+        if len(some) == _CLAIMS_PER_TURN:
+            asyncio.get_running_loop().call_soon(self._remove_points, holder, keys)
+
     def _enter_point(self, holder: Holder, mode: int, key: bytes) -> None:
         holder.points[key] = holder.points.get(key, 0) | mode
         if (holders := self._points.get(key)) is None:
@@ -158,11 +164,21 @@ class LockTable:
         keys = (start,) if is_point(span) else self._point_keys.irange(start, end, (True, False))
         for key in keys:
             for holder in self._points.get(key, ()):
-                yield holder, holder.points[key]
+                if holder.released is None:
+                    yield holder, holder.points[key]
         for holder in self._range_holders:
             for held, spans in holder.ranges.items():
                 if overlaps(spans, span):
                     yield holder, held
+
+
+def _merge_into(spans: list[Span], start: bytes, end: bytes) -> None:
+    """Keeps them sorted and disjoint."""
+    first = bisect_left(spans, start, key=itemgetter(1))
+    last = bisect_right(spans, end, key=itemgetter(0))
+    if first < last:
+        start, end = min(start, spans[first][0]), max(end, spans[last - 1][1])
+    spans[first:last] = [(start, end)]
 
 
 def _covers(holder: Holder, mode: int, span: Span) -> bool:

@@ -142,12 +142,16 @@ class TabletState:
                     yield None if key is None else (key, DELETED)
             if not isinstance(change, Put | Patch):
                 continue
-            cells = change.cells
+            key, cells = change.key, change.cells
+            if stamp := change.key_stamp:
+                key = stamp.applied(key, timestamp_ns)
+                if not any(start <= key < end for start, end in stamp.within):
+                    continue
             if change.stamped:
                 cells = stamp_cells(cells, change.stamped, timestamp_ns)
-            if isinstance(change, Patch) and (base := self.versions.get(change.key)):
+            if isinstance(change, Patch) and (base := self.versions.get(key)):
                 cells = merge_cells(base, cells)
-            yield change.key, cells
+            yield key, cells
 
     def _run(self, batch: Batch, command: Command) -> None:
         match command:

@@ -13,16 +13,53 @@ import msgspec
 
 from truespan.errors import FailedPrecondition
 from truespan.runtime.packed import Packed
-from truespan.storage.spans import Span, point
+from truespan.storage import keys
+from truespan.storage.spans import Span, point, prefix_end
 
 Row = tuple[bytes, bytes]
 """A key and its cells."""
+
+PENDING_TIMESTAMP = (1 << 64) - 1
+"""Stands for its commit timestamp in a transaction's keys, and in the cells that it reads back."""
+
+_PENDING_PART = keys.encode_int(PENDING_TIMESTAMP)
 
 
 class Expect(enum.IntEnum):
     ANYTHING = 0
     ABSENT = 1
     PRESENT = 2
+
+
+class KeyStamp(Packed):
+    """Has the commit timestamp put into a key, whose parts at `offsets` are `PENDING_TIMESTAMP`.
+
+    Nobody knows the final key until the locks are held, so all that it could be is locked.
+    """
+
+    offsets: tuple[int, ...]
+    is_distinct: bool = True
+    """Whether two commits at one timestamp could make the same key, and so must be kept apart."""
+    within: tuple[Span, ...] = ()
+    """The receiving group's parts of `reach`. The group writes the row only if it falls there."""
+
+    def applied(self, key: bytes, timestamp_ns: int) -> bytes:
+        for offset in reversed(self.offsets):
+            end, part = offset + len(_PENDING_PART), keys.encode_int(timestamp_ns)
+            ascends = key[offset:end] == _PENDING_PART
+            key = key[:offset] + (part if ascends else keys.invert(part)) + key[end:]
+        return key
+
+    def reach(self, key: bytes, not_before_ns: int) -> Span:
+        """Whatever `key` becomes at or after the given timestamp.
+
+        It stops short of `key` itself, so that writers who look for their own rows do not conflict.
+        """
+        pending = key[: self.offsets[0] + len(_PENDING_PART)]
+        earliest = KeyStamp(self.offsets[:1]).applied(pending, not_before_ns)
+        if earliest < pending:
+            return earliest, pending
+        return prefix_end(pending), prefix_end(earliest)
 
 
 class Put(Packed, tag=0):
@@ -32,6 +69,7 @@ class Put(Packed, tag=0):
     cells: bytes
     expect: Expect = Expect.ANYTHING
     stamped: tuple[int, ...] = ()
+    key_stamp: KeyStamp | None = None
 
 
 class Patch(Packed, tag=1):
@@ -41,6 +79,7 @@ class Patch(Packed, tag=1):
     cells: bytes
     expect: Expect = Expect.ANYTHING
     stamped: tuple[int, ...] = ()
+    key_stamp: KeyStamp | None = None
 
 
 class Delete(Packed, tag=2):
@@ -104,4 +143,6 @@ def combine(earlier: Put | Patch, later: Patch) -> Put | Patch:
     overwritten = _decode_cells(later.cells)
     stamped = {cell for cell in earlier.stamped if cell not in overwritten}.union(later.stamped)
     cells = merge_cells(earlier.cells, later.cells)
-    return type(earlier)(earlier.key, cells, stamped=tuple(sorted(stamped)))
+    return type(earlier)(
+        earlier.key, cells, stamped=tuple(sorted(stamped)), key_stamp=earlier.key_stamp
+    )

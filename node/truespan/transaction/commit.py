@@ -47,7 +47,11 @@ class Share:
 
 
 async def commit(
-    leaders: Leaders, transaction: Transaction, database: Database, shares: dict[int, Share]
+    leaders: Leaders,
+    transaction: Transaction,
+    database: Database,
+    shares: dict[int, Share],
+    not_before_ns: int = 0,
 ) -> Outcome:
     """Raises `OutcomeUnknown` if the coordinator cannot be heard. Any other result is final."""
     # The coordinator's writes are logged once and not twice, so it is the group with the most.
@@ -63,8 +67,8 @@ async def commit(
             return _aborted_by(error)
 
     votes = await asyncio.gather(*map(prepare, participants)) if participants else []
-    share, prepared_ns = shares[coordinator], max((v.timestamp_ns for v in votes), default=0)
-    guard = database.guard(coordinator)
+    prepared_ns = max([not_before_ns, *(vote.timestamp_ns for vote in votes)])
+    share, guard = shares[coordinator], database.guard(coordinator)
     request = CommitRequest(
         coordinator, guard, transaction, share.ticket, share.writes, participants, prepared_ns
     )

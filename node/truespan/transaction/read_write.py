@@ -1,14 +1,12 @@
 """Read-write transactions."""
 
 import asyncio
+import functools
 from collections.abc import AsyncIterator, Iterable, Sequence
-
-from msgspec.structs import replace
 
 from truespan.errors import Aborted, FailedPrecondition, OutcomeUnknown, TruespanError
 from truespan.placement.database import Database
 from truespan.storage.spans import Span
-from truespan.tablet.overlay import Overlay
 from truespan.tablet.protocol import (
     LOCKING_READ,
     MAX_TRANSACTION_NS,
@@ -18,23 +16,14 @@ from truespan.tablet.protocol import (
     Verdict,
 )
 from truespan.tablet.system_keys import ROOT_GROUP
-from truespan.tablet.writes import (
-    Charter,
-    Patch,
-    Put,
-    Row,
-    RowWrite,
-    Write,
-    merge_cells,
-    stamp_cells,
-)
+from truespan.tablet.writes import PENDING_TIMESTAMP, Charter, Patch, Put, Row, RowWrite
+from truespan.transaction.buffer import WriteBuffer
 from truespan.transaction.commit import Share, commit, recover, release
 from truespan.transaction.context import GatewayContext
 from truespan.transaction.identifier import TransactionId
 from truespan.transaction.reader import pages
 
-PENDING_TIMESTAMP = (1 << 64) - 1
-"""What the transaction itself reads in a cell that will get its commit timestamp."""
+__all__ = ["PENDING_TIMESTAMP", "ReadWriteTransaction"]
 
 
 class ReadWriteTransaction:
@@ -43,11 +32,12 @@ class ReadWriteTransaction:
     def __init__(self, context: GatewayContext, database: Database, id: TransactionId) -> None:
         self.id = id
         self.database = database
+        self.mutation_count = self.size_bytes = 0
+        """What its writes come to, as the layer above reckons them."""
         self._context = context
         self._shares: dict[int, Share] = {}
-        self._write_count = 0
-        self._overlay = Overlay()
-        self._not_overlaid: list[Write] = []
+        self._buffer = WriteBuffer(database.location, self._share)
+        self._not_before_ns = 0
         self._reads_in_flight = 0
         self._aborted: Outcome | None = None
         self._committing: asyncio.Task[Outcome | OutcomeUnknown] | None = None
@@ -57,35 +47,36 @@ class ReadWriteTransaction:
         return self._context.truetime.now().latest
 
     async def scan(
-        self, spans: Sequence[Span], limit: int | None = None
+        self, spans: Sequence[Span], limit: int | None = None, *, exclusive: bool = False
     ) -> AsyncIterator[list[Row]]:
-        """Takes shared locks on the spans, absent rows included, and sees its own writes."""
+        """Locks the spans, absent rows included, and sees its own writes.
+
+        The locks are shared with other readers, unless they are `exclusive`.
+        """
         self._check_open()
-        for write in self._not_overlaid:
-            self._overlay.add(write)
-        self._not_overlaid = []
-        async for covered, stored in pages(self.database, spans, limit, self._fetch):
-            if rows := self._overlaid(covered, stored) if self._write_count else stored:
-                yield rows
+        await self._buffer.catch_up()
+        fetch = functools.partial(self._fetch, exclusive=exclusive)
+        async for covered, stored in pages(self.database, spans, limit, fetch):
+            if self._buffer.writes:
+                async for rows in self._buffer.over(covered, stored):
+                    yield rows
+            elif stored:
+                yield stored
 
     def write(self, writes: Iterable[RowWrite]) -> int:
         """Buffers them, and returns the index that `ExpectationFailed` would give for the first."""
         self._check_open()
-        first, location = self._write_count, self.database.location
-        for write in writes:
-            if isinstance(write, Put | Patch):
-                self._share(location.group_of(write.key)).add(self._write_count, write)
-            else:
-                for group, (start, end) in location.cut((write.start, write.end)):
-                    self._share(group).add(self._write_count, replace(write, start=start, end=end))
-            self._not_overlaid.append(write)
-            self._write_count += 1
+        first = len(self._buffer.writes)
+        self._buffer.writes += writes
         return first
 
     def recharter(self, group: int, charter: Charter) -> None:
         self._check_open()
-        self._share(group).add(self._write_count, charter)
-        self._write_count += 1
+        self._share(group).add(len(self._buffer.writes), charter)
+
+    def commit_after(self, timestamp_ns: int) -> None:
+        """Has the commit timestamp be above one that is no later than `now_ns`."""
+        self._not_before_ns = max(self._not_before_ns, timestamp_ns + 1)
 
     async def lock(self, group: int, span: Span) -> None:
         """Keeps writers out of a span of some group, whichever database it is in."""
@@ -97,6 +88,8 @@ class ReadWriteTransaction:
         Only `OutcomeUnknown` leaves it open whether the transaction committed.
         """
         if self._committing is None:
+            await self._buffer.route(self._context.truetime.now().earliest)
+        if self._committing is None:  # Unless another call got there meanwhile.
             self._begin_commit()
         elif self._committing.done() and isinstance(self._committing.result(), OutcomeUnknown):
             self._committing = self._context.tasks.spawn(self._settle(first_try=False))
@@ -131,7 +124,8 @@ class ReadWriteTransaction:
         context, shares = self._context, self._shares
         try:
             if first_try:
-                outcome = await commit(context.leaders, self.id, self.database, shares)
+                outcome = await commit(
+ context.leaders, self.id, self.database, shares, self._not_before_ns)
             else:
                 outcome = await recover(context.leaders, self.id, shares)
         except TruespanError as error:
@@ -146,11 +140,11 @@ class ReadWriteTransaction:
             self._end(outcome)
         return outcome
 
-    async def _fetch(self, group: int, spans: list[Span], max_rows: int) -> Page:
+    async def _fetch(self, group: int, spans: list[Span], max_rows: int, exclusive: bool = False) -> Page:
         self._check_open()
         share = self._share(group)
         request = LockingRead(
-            group, self.database.guard(group), spans, max_rows, self.id, share.ticket
+            group, self.database.guard(group), spans, max_rows, self.id, share.ticket, exclusive
         )
         self._reads_in_flight += 1
         try:
@@ -165,20 +159,6 @@ class ReadWriteTransaction:
         share.ticket = page.ticket
         self._check_open()
         return page
-
-    def _overlaid(self, spans: list[Span], stored: list[Row]) -> list[Row]:
-        overlay = self._overlay
-        rows = {key: cells for key, cells in stored if not overlay.hides(key)}
-        for span in spans:
-            for key in overlay.keys_in(span):
-                write = overlay.rows[key]
-                cells = write.cells
-                if write.stamped:
-                    cells = stamp_cells(cells, write.stamped, PENDING_TIMESTAMP)
-                if isinstance(write, Patch) and key in rows:
-                    cells = merge_cells(rows[key], cells)
-                rows[key] = cells
-        return sorted(rows.items())
 
     def _share(self, group: int) -> Share:
         if (share := self._shares.get(group)) is None:
