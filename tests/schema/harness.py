@@ -12,6 +12,7 @@ from truespan.schema.mutations import commit_mutations
 from truespan.schema.reads import read_rows
 from truespan.sql.ddl import apply_ddl
 from truespan.sql.engine import Engine
+from truespan.sql.formulas import compile_formula
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +52,9 @@ class ScriptedDatabase:
 
         try:
             yield
-            self.committed_ns = self._wait(commit_mutations(transaction, self._schema, mutations))
+            commit = commit_mutations(transaction, self._schema, mutations, compile_formula)
+            self.committed_ns = self._wait(commit)
+            self.mutation_count = transaction.mutation_count
         finally:
             self._transaction = None
             self._wait(roll_back())
@@ -90,9 +93,9 @@ class ScriptedDatabase:
         self.scanned, self.rows_scanned = [], 0
         scan = reader.scan
 
-        async def watched_scan(spans, limit=None):
+        async def watched_scan(spans, limit=None, **options):
             self.scanned += spans
-            async for page in scan(spans, limit):
+            async for page in scan(spans, limit, **options):
                 self.rows_scanned += len(page)
                 yield page
 

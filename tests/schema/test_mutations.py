@@ -5,7 +5,6 @@ from truespan.errors import (
     FailedPrecondition,
     InvalidArgument,
     NotFound,
-    Unimplemented,
 )
 from truespan.schema.mutations import COMMIT_TIMESTAMP, DeleteRows, Operation, WriteRows
 from truespan.schema.reads import KeyRange, KeySet
@@ -106,7 +105,6 @@ FAILURES = [
     ([write(INSERT, "Notes", "K Body", ("é" * 4097, b""))], InvalidArgument, "limit is 8192"),
     ([write(UPDATE, "Singers", "S Born", (1, COMMIT_TIMESTAMP))], FailedPrecondition, "option"),
     ([write(UPDATE, "Singers", "S Seen", (1, 2**62))], FailedPrecondition, "in the future"),
-    ([write(INSERT, "Log", "T", (COMMIT_TIMESTAMP,))], Unimplemented, "in key columns"),
     ([write(INSERT, "Nope", "S", (1,))], NotFound, "Table not found: Nope"),
     ([write(INSERT, "Singers", "S Nope", (7, 1))], NotFound, "Column not found"),
     ([write(INSERT, "Singers", "S s", (7, 7))], InvalidArgument, "Multiple values"),

@@ -14,10 +14,20 @@ INVALID = {
     "UPDATE T SET V = '', T.v = '' WHERE TRUE": "more than once",
     "UPDATE T SET V = ''": "must have a WHERE",
     "DELETE T": "must have a WHERE",
+    "UPDATE T SET V.x = '' WHERE TRUE": "cannot modify a field",
+    "UPDATE T AS a SET a.x = '' WHERE TRUE": "not found inside a",
+    "INSERT OR T (K) VALUES (1)": "IGNORE or keyword UPDATE",
+    "INSERT OR IGNORE T (K) VALUES (1) ON CONFLICT (K) DO NOTHING": "cannot be used with",
+    "INSERT T (K) VALUES (1) ON CONFLICT (V) DO NOTHING": "conflict target is not",
+    "INSERT T (K) VALUES (1) ON CONFLICT ON UNIQUE CONSTRAINT I DO NOTHING": "conflict target",
+    "INSERT T (K) VALUES (1) ON CONFLICT (K) DO UPDATE SET V = excluded.X": "inside excluded",
+    "DELETE T WHERE TRUE THEN RETURN WITH ACTION COUNT(*)": "not allowed in THEN RETURN",
 }
 UNSUPPORTED = {
-    "INSERT OR UPDATE T (K) VALUES (1)": "INSERT OR UPDATE",
-    "DELETE T WHERE TRUE THEN RETURN K": "THEN RETURN",
+    "INSERT OR REPLACE T (K) VALUES (1)": "INSERT OR REPLACE",
+    "INSERT T (K) VALUES (1) ON CONFLICT DO NOTHING": "ON CONFLICT with no conflict target",
+    "DELETE T WHERE TRUE ASSERT_ROWS_MODIFIED 1": "ASSERT_ROWS_MODIFIED",
+    "UPDATE T SET (DELETE V WHERE TRUE) WHERE TRUE": "Nested DML",
 }
 
 

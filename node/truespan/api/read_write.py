@@ -31,6 +31,7 @@ from truespan.errors import (
 )
 from truespan.runtime.tasks import Tasks
 from truespan.schema.mutations import commit_mutations
+from truespan.sql.formulas import compile_formula
 from truespan.tablet.protocol import OUTCOME_RETENTION_NS
 from truespan.transaction.catalog import Database
 from truespan.transaction.gateway import Gateway
@@ -236,7 +237,7 @@ class ReadWrite:
         async with self._unless_stale(transaction.database):
             schema = schema_of(transaction.database)
             mutations = await decode_mutations(schema, messages)
-            return await commit_mutations(transaction, schema, mutations)
+            return await commit_mutations(transaction, schema, mutations, compile_formula)
 
     @contextlib.asynccontextmanager
     async def _unless_stale(self, used: Database) -> AsyncIterator[None]:

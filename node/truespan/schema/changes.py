@@ -1,265 +1,255 @@
-"""Changes to rows, as tablet writes. Mutations and DML both come through here.
+"""Changes to rows, as tablet writes. Mutations, DML and backfills all come through here.
 
-A rule that involves other rows (no duplicate key, the parent exists, no child is left behind)
-becomes an expectation on a write, with the error that its failure means. Mutations leave those to
-the leader at commit, which costs no round trip. DML must fail at once, so it reads them first.
+    batches     fills in defaults and generated columns, and checks each row by itself
+    deletions   follows interleaving
+    journal     keeps the net change of each row
+    indexing    turns that into index entries, at the end
+    references  and into cascades and the checks of foreign keys
+    ledger      holds the writes, and counts them against the limits
+
+A row is read before it is written only if its table's `rules` need the old values, and then along
+with all the others.
 """
 
-import asyncio
-import bisect
-import enum
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
-import msgspec
-
-from truespan.errors import (
-    AlreadyExists,
-    FailedPrecondition,
-    InvalidArgument,
-    NotFound,
-    TruespanError,
-)
-from truespan.schema import constraints, limits
-from truespan.schema.layout import Key, Layout, layout_of
+from truespan.schema import violations
+from truespan.schema.batches import Batch, Operation, RowMaker, Shape, shape_of
+from truespan.schema.deletions import Deleter, Deletion
+from truespan.schema.formulas import NOW, SEQUENCES, Ambient, CompileFormula
+from truespan.schema.indexing import update_indexes
+from truespan.schema.journal import Journal
+from truespan.schema.layout import Key
+from truespan.schema.ledger import Ledger, Need
 from truespan.schema.model import Column, Schema, Table
-from truespan.schema.reads import KeyRange, KeySet, closing
+from truespan.schema.reads import KeySet
+from truespan.schema.references import References
+from truespan.schema.rules import Place, Record, Rules, place_of, rulebook_of, span_of
+from truespan.schema.sequences import Draws
 from truespan.schema.types import Value
-from truespan.storage import spans
-from truespan.storage.spans import Span
-from truespan.tablet.writes import Check, Delete, Expect, ExpectationFailed, Patch, Put, RowWrite
+from truespan.storage.spans import Span, point
+from truespan.tablet.writes import Expect, Patch, Put
 from truespan.transaction.read_write import ReadWriteTransaction
 
-_ROWS_PER_TURN = 256
-"""A large change lets the event loop turn this often, so that it costs no lease."""
+__all__ = ["Changes", "Operation"]
 
-
-class Operation(enum.Enum):
-    """Named as the fields of the API's Mutation."""
-
-    INSERT = "insert"
-    UPDATE = "update"
-    INSERT_OR_UPDATE = "insert_or_update"
-    REPLACE = "replace"
-
-
-class _Violation(NamedTuple):
-    """An error that is put into words only if it happens."""
-
-    error: type[TruespanError]
-    template: str
-    table: Table
-    key: Key
-
-    def build(self) -> TruespanError:
-        key = constraints.describe_key(self.table, self.key)
-        return self.error(self.template.format(key=key, table=self.table.name))
-
-
-_DUPLICATE = AlreadyExists, "Row {key} in table {table} already exists"
-_MISSING = NotFound, "Row {key} in table {table} is missing. Row cannot be updated."
-_ORPHAN = NotFound, "Parent row for row {key} in table {table} is missing. Row cannot be written."
-_CHILD = (
-    FailedPrecondition,
-    "Integrity constraint violation during DELETE/REPLACE. Found child row {key} in table {table}.",
-)
+_STEPS_READ_TOGETHER = 2_000
 _EXPECTATIONS = {
-    Operation.INSERT: (Expect.ABSENT, _DUPLICATE),
-    Operation.UPDATE: (Expect.PRESENT, _MISSING),
+    Operation.INSERT: (Expect.ABSENT, violations.duplicate_row),
+    Operation.UPDATE: (Expect.PRESENT, violations.missing_row),
 }
 
 
-class Changes:
-    """One commit's mutations, ended by `commit`, or one DML statement, ended by `apply`.
+class _Written(NamedTuple):
+    record: Record
+    """The whole row, if it is new or the old one was read."""
+    cells: Record
+    is_whole: bool
 
-    Writes are held here, where reads do not see them, until `buffer` or either of those.
+
+class Changes:
+    """One commit's mutations, ended by `commit`, or one statement, ended by `apply`.
+
+    The transaction sees nothing of them until then.
     """
 
-    def __init__(self, transaction: ReadWriteTransaction, schema: Schema) -> None:
-        self._transaction = transaction
-        self._schema = schema
-        self._held: list[tuple[RowWrite, _Violation | None]] = []
-        self._violations: dict[int, _Violation] = {}
-        self._checked_parents: set[bytes] = set()
-        self._rows = self._mutations = self._bytes = 0
+    def __init__(
+        self,
+        transaction: ReadWriteTransaction,
+        schema: Schema,
+        compile_formula: CompileFormula,
+        *,
+        is_statement: bool = False,
+    ) -> None:
+        self.book = rulebook_of(transaction.database, schema, compile_formula)
+        self.ambient: Ambient = {NOW: transaction.now_ns(), SEQUENCES: Draws(transaction, schema)}
+        self.ledger = Ledger(transaction, is_statement)
+        self.maker = RowMaker(transaction, self.ambient)
+        self._journal = Journal()
+        self._deleter = Deleter(self.book, self._journal, self.ledger, self.ambient)
+        self._parents: set[Span] = set()
+        """Those that have been required since the last delete."""
 
-    async def write(
+    async def batch(
         self,
         operation: Operation,
         table: Table,
         columns: Sequence[Column],
         rows: Iterable[Sequence[Value]],
         *,
-        were_read: bool = False,
-    ) -> None:
-        """A key column that is not among `columns` is NULL.
+        whole_rows: bool = False,
+    ) -> Batch:
+        """A key column that is not among `columns` gets its default, or is generated."""
+        rules = self.book[table.id]
+        shape = shape_of(rules, operation, tuple([column.id for column in columns]))
+        placed = []
+        for values in rows:
+            record = await self.maker.given(shape, values)
+            placed.append((place_of(rules.layout, rules.key_of(record)), record))
+            await self.ledger.step()
+        is_checked_now = self.ledger.is_statement and operation is Operation.INSERT
+        return Batch(shape, placed, shape.needs_old_row or is_checked_now or whole_rows)
 
-        Rows that `were_read` by this transaction are locked, and need no expectation.
-        """
-        layout = self._layout(table)
-        if operation is not Operation.UPDATE:
-            constraints.check_new_row(table, set(columns))
-        key_positions = [columns.index(key) if key in columns else -1 for key in table.key_columns]
-        stored = [(at, column) for at, column in enumerate(columns) if at not in key_positions]
-        expectation = None if were_read else _EXPECTATIONS.get(operation)
-        expect, violation = expectation or (Expect.ANYTHING, None)
-        is_whole = operation in (Operation.INSERT, Operation.REPLACE) or (
-            operation is Operation.INSERT_OR_UPDATE and len(columns) == len(table.columns)
-        )
-        latest_ns = self._transaction.now_ns()
-        clears_children = operation is Operation.REPLACE and self._schema.children(table)
-        for row in rows:
-            for column, value in zip(columns, row, strict=True):
-                constraints.check_value(table, column, value, latest_ns)
-            key = [None if at < 0 else row[at] for at in key_positions]
-            encoded = layout.encode_key(key)
-            if len(encoded) > limits.MAX_KEY_BYTES:
-                constraints.check_key_size(table, key)
-            if operation is not Operation.UPDATE:
-                self._expect_parent(layout, key)
-            if clears_children:
-                await self._delete_row(layout, key)
-            cells, stamped = layout.encode_cells(
-                (column, row[at]) for at, column in stored if row[at] is not None or not is_whole
-            )
-            write = (Put if is_whole else Patch)(encoded, cells, expect, stamped)
-            self._held.append((write, _Violation(*violation, table, key) if violation else None))
-            await self._count(len(columns), len(encoded) + len(cells))
+    async def deletion(self, table: Table, key_set: KeySet) -> Deletion:
+        key_set.check(table)
+        await self.ledger.step()
+        return Deletion(self.book[table.id], key_set)
+
+    async def run(self, steps: Sequence[Batch | Deletion]) -> None:
+        """In order, after reading together what they need."""
+        for first in range(0, len(steps), _STEPS_READ_TOGETHER):
+            some = steps[first : first + _STEPS_READ_TOGETHER]
+            await self.ledger.draft.prefetch(_rows_to_replace(some), exclusive=True)
+            await self.ledger.draft.prefetch(span for step in some for span in self._to_read(step))
+            for step in some:
+                if isinstance(step, Deletion):
+                    self._parents.clear()
+                    await self._deleter.delete(step)
+                else:
+                    await self._write(step)
+
+    async def write(self, batch: Batch) -> list[Record]:
+        """Returns the rows as they are left, which are whole if the batch was made so."""
+        await self.ledger.draft.prefetch(self._to_read(batch))
+        return await self._write(batch)
 
     async def delete(self, table: Table, key_set: KeySet) -> None:
         """Deletes whichever of the rows exist, with the rows that cascade from them."""
-        layout = self._layout(table)
-        key_set.check(table)
-        for key in key_set.keys:
-            await self._delete_row(layout, key)
-            await self._count(1, 0)
-        for key_range in key_set.covering_ranges:
-            await self._delete_range(layout, key_range)
-            await self._count(1, 0)
+        await self.run([await self.deletion(table, key_set)])
 
-    def buffer(self) -> None:
-        first = self._transaction.write([write for write, _ in self._held])
-        for index, (_, violation) in enumerate(self._held, first):
-            if violation:
-                self._violations[index] = violation
-        self._held.clear()
+    async def read(self, table: Table, keys: Sequence[Key]) -> list[Record | None]:
+        rules = self.book[table.id]
+        spans = [span_of(rules.layout, key) for key in keys]
+        await self.ledger.draft.prefetch(spans)
+        return [await self._stored(rules, start) for start, _ in spans]
+
+    async def revisit(self, table: Table, keys: Sequence[Key]) -> None:
+        """Brings stored rows in line with all that is being added to the table, or raises."""
+        rules, self.ledger.is_limited = self.book[table.id], False
+        new_ids = [column.id for column in table.new_columns if not column.is_virtual]
+        checked = [each.id for each in table.written_columns if each.becoming or each.id in new_ids]
+        for key, before in zip(keys, await self.read(table, keys), strict=True):
+            if before is None:
+                continue
+            unset = [id_ for id_ in new_ids if before[id_] is None and id_ in rules.defaults]
+            filled = await self.maker.with_defaults(rules, {}, unset)
+            after = self.maker.complete(rules, before, filled)
+            self.maker.check_values(rules, after, checked)
+            place = place_of(rules.layout, key)
+            await self._require_parent(rules, key)
+            if new_ids:
+                cells = {id_: after[id_] for id_ in new_ids}
+                self.ledger.add(_row_write(rules, place, cells, False, Expect.ANYTHING))
+            self._journal.note_write(rules, place.key, before, after).is_revisit = True
+            await self.ledger.step()
 
     async def commit(self) -> int:
-        self.buffer()
-        try:
-            return await self._transaction.commit()
-        except ExpectationFailed as failure:
-            raise self._violations[failure.index].build() from None
+        await self._settle()
+        return await self.ledger.commit()
 
     async def apply(self) -> None:
-        """Checks the expectations now, under locks, and buffers the writes only if all hold."""
-        expected = [(write, violation) for write, violation in self._held if violation]
-        present = await self._keys_in(_span_of(write) for write, _ in expected)
-        inserted: set[bytes] = set()
-        for write, violation in expected:
-            assert not isinstance(write, Delete)
-            start, end = _span_of(write)
-            at = bisect.bisect_left(present, start)
-            found = start in inserted or (at < len(present) and present[at] < end)
-            if found != (write.expect is Expect.PRESENT):
-                raise violation.build()
-            if isinstance(write, Put):
-                inserted.add(start)
-        self._transaction.write(
-            msgspec.structs.replace(write, expect=Expect.ANYTHING) if violation else write
-            for write, violation in self._held
-            if not isinstance(write, Check)
-        )
+        await self._settle()
+        self.ledger.hand_over()
 
-    def _layout(self, table: Table) -> Layout:
-        return layout_of(self._transaction.database, self._schema, table)
+    async def _settle(self) -> None:
+        if self._journal.changes:
+            references = References(self.book, self._journal, self.ledger)
+            await references.cascade(self._deleter)
+            await update_indexes(self._journal, self.ledger)
+            await references.check()
 
-    async def _count(self, mutations: int, size: int) -> None:
-        self._rows += 1
-        self._mutations += mutations
-        self._bytes += size
-        if self._mutations > limits.MAX_MUTATIONS:
-            raise InvalidArgument(
-                "The transaction contains too many mutations. Each column written and each key or "
-                f"range deleted counts as one. (Maximum number: {limits.MAX_MUTATIONS})"
-            )
-        if self._bytes > limits.MAX_COMMIT_BYTES:
-            raise InvalidArgument(
-                f"The transaction exceeds the maximum size of {limits.MAX_COMMIT_BYTES} bytes."
-            )
-        if self._rows % _ROWS_PER_TURN == 0:
-            await asyncio.sleep(0)
-
-    def _expect_parent(self, layout: Layout, key: Key) -> None:
-        if parent := layout.parent:
-            start, end = parent.span(key[: len(parent.table.key)])
-            if start not in self._checked_parents:
-                self._checked_parents.add(start)
-                violation = _Violation(*_ORPHAN, layout.table, key)
-                self._held.append((Check(start, end, Expect.PRESENT), violation))
-
-    def _hold_delete(self, span: Span) -> None:
-        self._held.append((Delete(*span), None))
-        self._checked_parents.clear()
-
-    def _blockers(self, table: Table) -> list[Table]:
-        """The NO ACTION tables that a delete from `table` would reach."""
-        return [
-            blocker
-            for child in self._schema.children(table)
-            for blocker in (self._blockers(child) if child.cascade else [child])
-        ]
-
-    async def _delete_row(self, layout: Layout, key: Key) -> None:
-        if not self._schema.children(layout.table):
-            self._hold_delete(layout.span(key))
+    def _to_read(self, step: Batch | Deletion) -> Iterator[Span]:
+        if isinstance(step, Deletion):
+            yield from self._deleter.spans_to_read(step.rules, step.key_set.keys)
             return
-        span = spans.with_prefix(layout.encode_key(key))
-        for blocker in self._blockers(layout.table):
-            below = spans.with_prefix(self._layout(blocker).encode_key(key))
-            if blocker.parent_id == layout.table.id:
-                violation = _Violation(*_CHILD, blocker, key)
-                self._held.append((Check(*below, Expect.ABSENT), violation))
+        rules, operation = step.shape.rules, step.shape.operation
+        if step.needs_old_rows:
+            yield from (point(place.key) for place, _ in step.rows)
+        if operation is Operation.REPLACE and self.book.schema.children(rules.table):
+            keys = (rules.key_of(record) for _, record in step.rows)
+            yield from self._deleter.spans_to_read(rules, keys)
+        if self.ledger.is_statement and operation is not Operation.UPDATE:
+            spans = (_parent_of(rules, rules.key_of(record)) for _, record in step.rows)
+            yield from filter(None, spans)
+
+    async def _write(self, batch: Batch) -> list[Record]:
+        shape, rules, operation = batch.shape, batch.shape.rules, batch.shape.operation
+        clears_children = operation is Operation.REPLACE and self.book.schema.children(rules.table)
+        # A statement's updates are of rows that it has read, and so locked.
+        is_blind = not (batch.needs_old_rows or self.ledger.is_statement)
+        expect, violation = _EXPECTATIONS.get(operation, (Expect.ANYTHING, None))
+        records = []
+        for place, given in batch.rows:
+            key = rules.key_of(given)
+            if operation is not Operation.UPDATE:
+                await self._require_parent(rules, key)
+            if clears_children:
+                self._parents.clear()
+                await self._deleter.delete_rows(rules, [key], is_delete=False)
+            before = await self._stored(rules, place.key) if batch.needs_old_rows else None
+            if violation and batch.needs_old_rows and (before is None) != (expect is Expect.ABSENT):
+                raise violation(rules.table, key)
+            is_new = before is None and batch.needs_old_rows
+            record, cells, is_whole = await self._written(shape, before, given, is_new)
+            if violation and is_blind:
+                write = _row_write(rules, place, cells, is_whole, expect)
+                self.ledger.add(write, partial(violation, rules.table, key))
             else:
-                await self._refuse_rows(blocker, below)
-        self._hold_delete(span)
+                self.ledger.add(write := _row_write(rules, place, cells, is_whole, Expect.ANYTHING))
+            if rules.is_followed and (is_whole or before is not None):
+                self._journal.note_write(rules, place.key, before, record)
+            records.append(record)
+            await self.ledger.charge(len(cells), len(write.key) + len(write.cells))
+        return records
 
-    async def _delete_range(self, layout: Layout, key_range: KeyRange) -> None:
-        span = key_range.span(layout)
-        if span[0] >= span[1]:
-            return
-        if _is_contiguous(layout, key_range):
-            for blocker in self._blockers(layout.table):
-                await self._refuse_rows(blocker, span)
-            self._hold_delete(span)
-        else:
-            for key in await self._rows_in(layout, span):
-                await self._delete_row(layout, key)
-                await self._count(0, 0)
+    async def _written(
+        self, shape: Shape, before: Record | None, given: Record, is_new: bool
+    ) -> _Written:
+        rules, is_whole = shape.rules, shape.is_whole or is_new
+        if is_whole and shape.defaults:
+            given = await self.maker.with_defaults(rules, given, shape.defaults)
+        elif not is_whole and shape.on_update:
+            given = await self.maker.with_on_update(shape, given)
+        if before is None and not is_whole:
+            return _Written(given, given, False)
+        record = self.maker.complete(rules, None if is_whole else before, given)
+        if stored := {each.id: record[each.id] for each, _ in rules.maintained if each.stored}:
+            given = given | stored
+        return _Written(record, given, is_whole)
 
-    async def _refuse_rows(self, table: Table, span: Span) -> None:
-        if found := await self._rows_in(self._layout(table), span):
-            raise _Violation(*_CHILD, table, found[0]).build()
+    async def _stored(self, rules: Rules, key: bytes) -> Record | None:
+        cells = await self.ledger.draft.get(key)
+        await self.ledger.step()
+        return None if cells is None else rules.decode((key, cells), self.ambient)
 
-    async def _rows_in(self, layout: Layout, span: Span) -> list[Key]:
-        keys = map(layout.decode_key, await self._keys_in([span]))
-        return [key for key in keys if key is not None]
-
-    async def _keys_in(self, wanted: Iterable[Span]) -> list[bytes]:
-        if not (normalized := spans.normalize(wanted)):
-            return []
-        async with closing(self._transaction.scan(normalized)) as pages:
-            return [key async for page in pages for key, _ in page]
-
-
-def _span_of(write: RowWrite) -> Span:
-    return spans.point(write.key) if isinstance(write, Put | Patch) else (write.start, write.end)
+    async def _require_parent(self, rules: Rules, key: Key) -> None:
+        if (span := _parent_of(rules, key)) and span not in self._parents:
+            self._parents.add(span)
+            violation = partial(violations.missing_parent, rules.table, key)
+            await self.ledger.require([Need(span, Expect.PRESENT, violation)])
 
 
-def _is_contiguous(layout: Layout, key_range: KeyRange) -> bool:
-    """Whether the range lies under one parent row, and so holds no ancestor's or sibling's row."""
-    if layout.parent is None:
-        return True
-    length = len(layout.parent.table.key)
-    start, end = key_range.start[:length], key_range.end[:length]
-    return len(start) == length and layout.encode_key(start) == layout.encode_key(end)
+def _rows_to_replace(steps: Sequence[Batch | Deletion]) -> Iterator[Span]:
+    """Two writers that both shared the lock to read a row would abort one of them to write it."""
+    for step in steps:
+        if isinstance(step, Batch) and step.needs_old_rows:
+            yield from (point(place.key) for place, _ in step.rows if not place.stamp)
+
+
+def _parent_of(rules: Rules, key: Key) -> Span | None:
+    parent = rules.layout.parent if rules.table.needs_parent else None
+    return span_of(parent, key[: len(parent.table.key)]) if parent else None
+
+
+def _row_write(
+    rules: Rules, place: Place, values: Record, is_whole: bool, expect: Expect
+) -> Put | Patch:
+    columns, key_ids = rules.table.columns_by_id, rules.key_ids
+    cells, stamped = rules.layout.encode_cells(
+        (columns[id_], value)
+        for id_, value in values.items()
+        if id_ not in key_ids and (value is not None or not is_whole)
+    )
+    return (Put if is_whole else Patch)(place.key, cells, expect, stamped, place.stamp)

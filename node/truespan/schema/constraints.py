@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence, Set
 
-from truespan.errors import FailedPrecondition, InvalidArgument, Unimplemented
+from truespan.errors import FailedPrecondition, InvalidArgument
 from truespan.schema import limits, values
 from truespan.schema.model import Column, Table
 from truespan.schema.types import COMMIT_TIMESTAMP, Kind, Value
@@ -12,6 +12,8 @@ def describe_key(table: Table, key: Sequence[Value]) -> str:
     def describe(column: Column, value: Value) -> str:
         if value is None or isinstance(value, bool):
             return {None: "NULL", True: "true", False: "false"}[value]
+        if value is COMMIT_TIMESTAMP:
+            return str(COMMIT_TIMESTAMP.value)
         if column.type.kind is Kind.TIMESTAMP:
             return values.format_timestamp(value)
         return values.format_numeric(value) if column.type.kind is Kind.NUMERIC else str(value)
@@ -19,8 +21,10 @@ def describe_key(table: Table, key: Sequence[Value]) -> str:
     return f"[{','.join(map(describe, table.key_columns, key))}]"
 
 
-def check_new_row(table: Table, given: Set[Column]) -> None:
-    if missing := [each.name for each in table.columns if each.not_null and each not in given]:
+def check_new_row(table: Table, given: Set[int]) -> None:
+    """`given` holds the ids of the columns that get a value, from whatever source."""
+    required = (each for each in table.written_columns if (each.becoming or each).not_null)
+    if missing := [each.name for each in required if each.id not in given]:
         raise FailedPrecondition(
             f"A new row in table {table.name} does not specify a non-null value for these "
             f"NOT NULL columns: {', '.join(missing)}"
@@ -29,6 +33,8 @@ def check_new_row(table: Table, given: Set[Column]) -> None:
 
 def check_value(table: Table, column: Column, value: Value, latest_ns: int) -> None:
     """`latest_ns` is no earlier than any timestamp that has been committed."""
+    if becoming := column.becoming:
+        check_value(table, becoming, _as_type_of(becoming, table, value), latest_ns)
     if value is None:
         if column.not_null:
             raise FailedPrecondition(f"{column.name} must not be NULL in table {table.name}.")
@@ -44,10 +50,27 @@ def check_value(table: Table, column: Column, value: Value, latest_ns: int) -> N
 
 
 def check_key_size(table: Table, key: Sequence[Value]) -> None:
-    if (size := sum(map(_size, key))) > limits.MAX_KEY_BYTES:
+    if (size := sum(map(size_of, key))) > limits.MAX_KEY_BYTES:
         raise InvalidArgument(
             f"A key of table {table.name} is {size} bytes; the limit is {limits.MAX_KEY_BYTES}."
         )
+
+
+def _as_type_of(column: Column, table: Table, value: Value) -> Value:
+    """A column may be changing between STRING and BYTES."""
+    if isinstance(value, list):
+        return [_as_type_of(column, table, each) for each in value]
+    if isinstance(value, str) and column.type.scalar.kind is Kind.BYTES:
+        return value.encode()
+    if isinstance(value, bytes) and column.type.scalar.kind is Kind.STRING:
+        try:
+            return value.decode()
+        except UnicodeDecodeError:
+            raise FailedPrecondition(
+                f"Column {table.name}.{column.name} is becoming a STRING, but a value of it is not "
+                "valid UTF-8."
+            ) from None
+    return value
 
 
 def _check_placeholder(table: Table, column: Column) -> None:
@@ -55,10 +78,6 @@ def _check_placeholder(table: Table, column: Column) -> None:
         raise FailedPrecondition(
             f"Cannot write commit timestamp because the allow_commit_timestamp column option is "
             f"not set to true for column {table.name}.{column.name}."
-        )
-    if column in table.key_columns:
-        raise Unimplemented(
-            f"Commit timestamps in key columns are not supported yet: {table.name}.{column.name}"
         )
 
 
@@ -68,7 +87,7 @@ def _check_size(table: Table, column: Column, value: str | bytes | list[Value]) 
     items = value if isinstance(value, list) else [value]
     size = max((len(item) for item in items if isinstance(item, str | bytes)), default=0)
     if size <= limit:
-        size, limit = sum(map(_size, items)), limits.MAX_CELL_BYTES
+        size, limit = sum(map(size_of, items)), limits.MAX_CELL_BYTES
     if size > limit:
         raise FailedPrecondition(
             f"New value exceeds the maximum size limit for this column: "
@@ -76,7 +95,9 @@ def _check_size(table: Table, column: Column, value: str | bytes | list[Value]) 
         )
 
 
-def _size(value: Value) -> int:
+def size_of(value: Value) -> int:
+    if isinstance(value, list):
+        return sum(map(size_of, value))
     if isinstance(value, str):
         return len(value if value.isascii() else value.encode())
     return len(value) if isinstance(value, bytes) else 8

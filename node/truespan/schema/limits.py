@@ -1,5 +1,7 @@
 """Spanner's documented limits on schemas and data."""
 
+from truespan.errors import InvalidArgument
+
 MAX_NAME_LENGTH = 128
 MAX_TABLES = 5_000
 MAX_COLUMNS = 1_024
@@ -12,3 +14,7 @@ MAX_STRING_LENGTH = 2_621_440
 
 MAX_MUTATIONS = 80_000
 MAX_COMMIT_BYTES = 100 << 20
+
+
+class TransactionTooLarge(InvalidArgument):
+    """It is over `MAX_MUTATIONS` or `MAX_COMMIT_BYTES`."""

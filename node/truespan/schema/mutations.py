@@ -4,7 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from truespan.errors import FailedPrecondition, InvalidArgument
-from truespan.schema.changes import Changes, Operation
+from truespan.schema.batches import Batch, Operation
+from truespan.schema.changes import Changes
+from truespan.schema.deletions import Deletion
+from truespan.schema.formulas import CompileFormula
 from truespan.schema.model import Column, Schema, Table
 from truespan.schema.reads import KeySet
 from truespan.schema.types import COMMIT_TIMESTAMP, Value
@@ -38,20 +41,25 @@ Mutation = WriteRows | DeleteRows
 
 
 async def commit_mutations(
-    transaction: ReadWriteTransaction, schema: Schema, mutations: Iterable[Mutation]
+    transaction: ReadWriteTransaction,
+    schema: Schema,
+    mutations: Iterable[Mutation],
+    compile_formula: CompileFormula,
 ) -> int:
     """Commits the transaction with `mutations` added, and returns its timestamp.
 
-    After an error the transaction may hold some of the writes, and must be rolled back.
+    After an error the transaction must be rolled back.
     """
-    changes = Changes(transaction, schema)
+    changes = Changes(transaction, schema, compile_formula)
+    steps: list[Batch | Deletion] = []
     for mutation in mutations:
         table = schema.table(mutation.table)
         if isinstance(mutation, DeleteRows):
-            await changes.delete(table, mutation.key_set)
+            steps.append(await changes.deletion(table, mutation.key_set))
         else:
-            await changes.write(mutation.operation, table, _columns(table, mutation), mutation.rows)
-        changes.buffer()
+            columns = _columns(table, mutation)
+            steps.append(await changes.batch(mutation.operation, table, columns, mutation.rows))
+    await changes.run(steps)
     return await changes.commit()
 
 
@@ -60,8 +68,12 @@ def _columns(table: Table, mutation: WriteRows) -> list[Column]:
     if len(set(columns)) < len(columns):
         repeated = next(column for column in columns if columns.count(column) > 1)
         raise InvalidArgument(f"Multiple values for column {repeated.name}.")
+    is_update = mutation.operation is Operation.UPDATE
     for column in table.key_columns:
-        if column.not_null and column not in columns:
+        has_default = column.default or column.identity
+        if column in columns or column.generated or (has_default and not is_update):
+            continue
+        if column.not_null or has_default:
             raise FailedPrecondition(
                 f"A mutation of table {table.name} gives no value for key column {column.name}."
             )

@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 from truespan.errors import InvalidArgument
 from truespan.placement.database import Database
-from truespan.schema.changes import Changes
 from truespan.schema.layout import layout_of
 from truespan.schema.model import Schema
 from truespan.schema.types import Type, Value
 from truespan.sql import algebra
-from truespan.sql.execute.dml import modify
+from truespan.sql.execute.dml import Modifier
 from truespan.sql.execute.memory import MemoryPool
 from truespan.sql.execute.operators import Changed, Pages, Run, compile_relation
 from truespan.sql.explain import PlanNode, QueryStats
@@ -68,12 +67,14 @@ class Statement:
         relation = self.plan.input if isinstance(self.plan, algebra.Modify) else self.plan
         self.sql = sql
         self.is_dml = isinstance(self.plan, algebra.Modify)
-        outputs = [] if self.is_dml else algebra.variables_of(relation)  # DML
+        self._modifier = (
+            Modifier(self.plan, schema) if isinstance(self.plan, algebra.Modify) else None
+        )
+        outputs = self._modifier.columns if self._modifier else algebra.variables_of(relation)
         self.columns = [ResultColumn(each.name, each.type) for each in outputs]
         self.parameter_types: Mapping[str, Type] = expressions.parameter_types
         """Declared or inferred. A parameter that has no type and is not used is left out."""
         self._used_parameters = list(expressions.used_parameters.values())
-        self._schema = schema
         self._relation = relation
         self._operator = compile_relation(relation, partial(layout_of, database, schema))
         if partitioned:
@@ -139,11 +140,10 @@ class Execution:
     async def change(self) -> Changed:
         """Runs DML. If it fails, it has written nothing."""
         statement, transaction = self._statement, self._run.reader
-        if not isinstance(statement.plan, algebra.Modify):
+        if not statement._modifier:
             raise InvalidArgument(f"Not a DML statement: {statement.sql:.100}")
         assert isinstance(transaction, ReadWriteTransaction)
-        changes = Changes(transaction, statement._schema)  # DML
-        return Changed(await modify(statement.plan, self._pages(), changes), [])  # DML
+        return await statement._modifier.run(self._pages(), transaction, self._run.bindings)
 
     def position_after(self, rows: int) -> bytes:
         """Where to resume after this run's first `rows`: all but some of its latest page."""

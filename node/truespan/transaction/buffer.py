@@ -1,7 +1,7 @@
 """A transaction's writes while they wait at the gateway."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable
 from itertools import islice
 
 from msgspec.structs import replace
@@ -15,17 +15,13 @@ from truespan.tablet.writes import Check, Delete, Expect, Patch, Put, Row, RowWr
 from truespan.transaction.commit import Share
 
 
-class WriteBuffer:
+class WriteLog:
     """Adding to `writes` costs next to nothing. All other work is put off, and done in slices."""
 
-    def __init__(self, location: LocationMap, share: Callable[[int], Share]) -> None:
+    def __init__(self) -> None:
         self.writes: list[RowWrite] = []
-        self._location = location
-        self._share = share
         self._overlay = Overlay()
-        self._overlaid = self._routed = 0
-        self._astride: dict[bytes, list[int]] = {}
-        """Stamped keys that could fall in groups other than their own, with those groups."""
+        self._overlaid = 0
 
     async def catch_up(self) -> None:
         """Lets `over` see every write so far."""
@@ -36,8 +32,23 @@ class WriteBuffer:
             if pace.is_due():
                 await asyncio.sleep(0)
 
-    def over(self, spans: list[Span], stored: list[Row]) -> AsyncIterator[list[Row]]:
-        return in_pages(self._overlay.over(spans, stored))
+    async def over(self, spans: list[Span], stored: list[Row]) -> AsyncIterator[list[Row]]:
+        """Pages of what the spans hold once these writes are laid over what is stored there."""
+        rows = self._overlay.over(spans, stored)
+        while page := list(islice(rows, PAGE_ROWS)):
+            yield page
+            if len(page) == PAGE_ROWS:
+                await asyncio.sleep(0)
+
+
+class WriteBuffer(WriteLog):
+    def __init__(self, location: LocationMap, share: Callable[[int], Share]) -> None:
+        super().__init__()
+        self._location = location
+        self._share = share
+        self._routed = 0
+        self._astride: dict[bytes, list[int]] = {}
+        """Stamped keys that could fall in groups other than their own, with those groups."""
 
     async def route(self, earliest_ns: int) -> None:
         """Gives each group its writes. The commit timestamp will be above `earliest_ns`."""
@@ -78,10 +89,3 @@ class WriteBuffer:
         parts = self._location.cut(write.key_stamp.reach(write.key, earliest_ns))
         within = tuple(span for holder, span in parts if holder == group)
         return replace(write, key_stamp=replace(write.key_stamp, within=within))
-
-
-async def in_pages(rows: Iterator[Row]) -> AsyncIterator[list[Row]]:
-    while page := list(islice(rows, PAGE_ROWS)):
-        yield page
-        if len(page) == PAGE_ROWS:
-            await asyncio.sleep(0)

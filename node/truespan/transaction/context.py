@@ -8,6 +8,7 @@ from prometheus_client import CollectorRegistry, Counter
 from truespan.placement.database import Database
 from truespan.placement.proxy import LocationProxy
 from truespan.runtime.tasks import Tasks
+from truespan.transaction.counters import Counters
 from truespan.truetime.interval import TrueTime
 
 
@@ -35,5 +36,6 @@ class GatewayContext:
     forget_database: Callable[[str], None]
     """Drops a database that a group has refused from the catalog's cache."""
     database_at: Callable[[str, int], Awaitable[Database]]
+    counters: Counters
     running: dict[bytes, Callable[[], None]] = field(default_factory=dict)
     """For each unfinished read-write transaction, by key, what to call if it is wounded."""

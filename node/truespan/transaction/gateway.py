@@ -3,17 +3,19 @@
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
+from truespan.errors import Aborted, OutcomeUnknown
 from truespan.placement.database import Database, Schemas
 from truespan.placement.keeper import Keeper
 from truespan.placement.peers import Peers
 from truespan.placement.proxy import LocationProxy
 from truespan.placement.roster import RosterCopy
 from truespan.tablet.context import Context
-from truespan.tablet.protocol import Verdict
+from truespan.tablet.protocol import StaleCatalog, Verdict
 from truespan.tablet.system_keys import ROOT_GROUP
 from truespan.transaction.catalog import Catalog
 from truespan.transaction.commit import recover
 from truespan.transaction.context import GatewayContext, GatewayMetrics
+from truespan.transaction.counters import Counter, Counters
 from truespan.transaction.identifier import TransactionId
 from truespan.transaction.placing import Placing
 from truespan.transaction.read_write import ReadWriteTransaction
@@ -39,6 +41,7 @@ class Gateway(Transactions):
             GatewayMetrics(server.runtime.metrics),
             lambda name: self.catalog.distrust(name),
             lambda name, timestamp_ns: self.catalog.database_at(name, timestamp_ns),
+            Counters(self._reserve),
         )
         super().__init__(context, server.rpc, server.runtime)
         self.catalog: Catalog = Catalog(self, server.rpc, peers, roster, schemas)
@@ -56,3 +59,23 @@ class Gateway(Transactions):
         if outcome.verdict is not Verdict.COMMITTED:
             raise outcome.error()
         return outcome.timestamp_ns
+
+    async def _reserve(self, known: Database, counter: Counter, count: int) -> range:
+        async def database() -> Database:
+            current = await self.catalog.database(known.name)
+            if (current.id, current.version) != (known.id, known.version):
+                raise StaleCatalog("Transaction was aborted: the schema has changed")
+            return current
+
+        async def reserve(transaction: ReadWriteTransaction) -> range:
+            first = await counter.read(transaction.scan([counter.span], exclusive=True))
+            taken = counter.range_from(first, count)
+            transaction.write([counter.set_to(taken.stop)])
+            await transaction.commit()
+            return taken
+
+        # Whoever waits for the numbers may hold locks, so this must not queue behind its waiters.
+        try:
+            return await self.retry(database, reserve, urgent=True)
+        except OutcomeUnknown as error:  # At worst some numbers are never used.
+            raise Aborted(f"Transaction was aborted: a sequence did not advance: {error}") from None

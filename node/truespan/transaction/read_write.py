@@ -2,10 +2,11 @@
 
 import asyncio
 import functools
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncGenerator, Iterable, Sequence
 
 from truespan.errors import Aborted, FailedPrecondition, OutcomeUnknown, TruespanError
 from truespan.placement.database import Database
+from truespan.placement.proxy import NEARBY
 from truespan.storage.spans import Span
 from truespan.tablet.protocol import (
     LOCKING_READ,
@@ -22,6 +23,7 @@ from truespan.transaction.commit import Share, commit, recover, release
 from truespan.transaction.context import GatewayContext
 from truespan.transaction.identifier import TransactionId
 from truespan.transaction.reader import pages
+from truespan.transaction.snapshot import Snapshot
 
 __all__ = ["PENDING_TIMESTAMP", "ReadWriteTransaction"]
 
@@ -34,6 +36,7 @@ class ReadWriteTransaction:
         self.database = database
         self.mutation_count = self.size_bytes = 0
         """What its writes come to, as the layer above reckons them."""
+        self.counters = context.counters
         self._context = context
         self._shares: dict[int, Share] = {}
         self._buffer = WriteBuffer(database.location, self._share)
@@ -48,7 +51,7 @@ class ReadWriteTransaction:
 
     async def scan(
         self, spans: Sequence[Span], limit: int | None = None, *, exclusive: bool = False
-    ) -> AsyncIterator[list[Row]]:
+    ) -> AsyncGenerator[list[Row], None]:
         """Locks the spans, absent rows included, and sees its own writes.
 
         The locks are shared with other readers, unless they are `exclusive`.
@@ -62,6 +65,10 @@ class ReadWriteTransaction:
                     yield rows
             elif stored:
                 yield stored
+
+    def outside(self) -> Snapshot:
+        """The present, read with no locks and without this transaction's writes."""
+        return Snapshot(self._context, self.database, self.now_ns(), NEARBY)
 
     def write(self, writes: Iterable[RowWrite]) -> int:
         """Buffers them, and returns the index that `ExpectationFailed` would give for the first."""
@@ -125,7 +132,8 @@ class ReadWriteTransaction:
         try:
             if first_try:
                 outcome = await commit(
- context.leaders, self.id, self.database, shares, self._not_before_ns)
+                    context.leaders, self.id, self.database, shares, self._not_before_ns
+                )
             else:
                 outcome = await recover(context.leaders, self.id, shares)
         except TruespanError as error:
@@ -140,7 +148,9 @@ class ReadWriteTransaction:
             self._end(outcome)
         return outcome
 
-    async def _fetch(self, group: int, spans: list[Span], max_rows: int, exclusive: bool = False) -> Page:
+    async def _fetch(
+        self, group: int, spans: list[Span], max_rows: int, exclusive: bool = False
+    ) -> Page:
         self._check_open()
         share = self._share(group)
         request = LockingRead(
