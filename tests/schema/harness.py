@@ -99,5 +99,13 @@ class ScriptedDatabase:
                 self.rows_scanned += len(page)
                 yield page
 
+        async def watched_evaluate(spans, fragment):
+            self.scanned += spans
+            async for start, page in evaluate(spans, fragment):
+                self.rows_scanned += page.output.rows_read
+                yield start, page
+
         reader.scan = watched_scan
+        if evaluate := getattr(reader, "evaluate", None):
+            reader.evaluate = watched_evaluate
         return reader

@@ -106,6 +106,6 @@ def test_long_lists_are_not_multiplied_together(grid):
 
 
 def test_an_order_that_the_key_gives_is_not_sorted(grid):
-    plan = grid.prepare("SELECT C FROM Child WHERE A = 1 ORDER BY B DESC, C").plan
-    assert "Sort(" not in repr(plan)
-    assert "Sort(" in repr(grid.prepare("SELECT C FROM Child ORDER BY B DESC, C").plan)
+    plan = grid.prepare("SELECT C FROM Child WHERE A = 1 ORDER BY B DESC, C").explain()
+    assert "Sort" not in str(plan)
+    assert "Sort" in str(grid.prepare("SELECT C FROM Child ORDER BY B DESC, C").explain())

@@ -6,7 +6,7 @@ import pytest
 from truespan.errors import InvalidArgument, OutOfRange
 from truespan.schema.mutations import Operation, WriteRows
 from truespan.sql import engine
-from truespan.sql.execute import operators
+from truespan.sql.execute import pacing
 
 SALES = [
     (1, "b", 10, 1e16, Decimal("0.1")),
@@ -88,7 +88,7 @@ def test_column_names_are_as_the_query_spells_them(shop):
 
 @pytest.mark.parametrize("limit", [3, 700, 5_000])
 def test_a_sort_in_several_runs_keeps_ties_in_key_order(shop, monkeypatch, limit):
-    monkeypatch.setattr(operators, "_SORTED_RUN_ROWS", 500)
+    monkeypatch.setattr(pacing, "_SORTED_AT_ONCE", 500)
     expected = sorted(range(5_000), key=lambda k: -(k * 7 % 100))[:limit]
     rows = shop.query("SELECT K FROM Many ORDER BY V DESC LIMIT @n", n=limit)
     assert [k for (k,) in rows] == expected

@@ -17,6 +17,7 @@ from truespan.runtime.environment import Runtime
 from truespan.runtime.rpc import Rpc
 from truespan.runtime.tasks import Tasks
 from truespan.server.status import REPORT, ReplicaReport, Report, gather_status
+from truespan.sql.execute.evaluator import FragmentEvaluator
 from truespan.storage.room import Room
 from truespan.tablet.context import Context, LogRetention
 from truespan.tablet.host import TabletHost
@@ -68,7 +69,7 @@ class Node:
             log_retention or LogRetention(),
             card.type is ReplicaType.WITNESS,
         )
-        self.tablets = TabletHost(context)
+        self.tablets = TabletHost(context, FragmentEvaluator().evaluate)
         known = self.peers, self.roster
         self._keeper = keeper = Keeper(context, card, self.tablets, *known)
         self._steward = Steward(context, self.tablets, *known)

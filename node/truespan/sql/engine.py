@@ -54,11 +54,11 @@ class Engine:
         partitioned: bool = False,
     ) -> Statement:
         """As `prepare`, but a long statement is compiled in a thread, so that it costs no lease."""
-        if len(sql) <= _CHARACTERS_ON_THE_LOOP:
-            return self.prepare(database, schema, sql, parameter_types, partitioned)
         key = _key(database, sql, parameter_types, partitioned)
         if statement := self._cached(key):
             return statement
+        if _is_quick(sql, schema):
+            return self.prepare(database, schema, sql, parameter_types, partitioned)
         await self._thread.acquire()
         if statement := self._cached(key):
             self._thread.release()
@@ -87,6 +87,15 @@ class Engine:
             while self._cached_characters > CACHED_CHARACTERS:
                 self._cached_characters -= _weight(self._cache.popitem(last=False)[1])
         return statement
+
+
+def _is_quick(sql: str, schema: Schema) -> bool:
+    """WITH and views are expanded where they are used, so they can make much of a short text."""
+    if len(sql) > _CHARACTERS_ON_THE_LOOP:
+        return False
+    text = sql.lower()
+    names = (view.name.rpartition(".")[2].lower() for view in schema.views)
+    return not any(word in text for word in ("with", *names))
 
 
 def _key(database: Database, sql: str, types: ParameterTypes, partitioned: bool) -> Hashable:

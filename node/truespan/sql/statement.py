@@ -1,33 +1,38 @@
 """A prepared statement, and one run of it."""
 
 import struct
-import time
 from collections.abc import Mapping
-from contextlib import aclosing
+from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
+from time import perf_counter_ns
 from typing import NamedTuple
 
 from truespan.errors import InvalidArgument
 from truespan.placement.database import Database
-from truespan.schema.layout import layout_of
 from truespan.schema.model import Schema
 from truespan.schema.types import Type, Value
 from truespan.sql import algebra
 from truespan.sql.execute.dml import Modifier
-from truespan.sql.execute.memory import MemoryPool
-from truespan.sql.execute.operators import Changed, Pages, Run, compile_relation
-from truespan.sql.explain import PlanNode, QueryStats
+from truespan.sql.execute.expressions import Bindings
+from truespan.sql.execute.memory import Budget, MemoryPool
+from truespan.sql.execute.operators import Changed, Pages
+from truespan.sql.execute.pacing import Pacer
+from truespan.sql.execute.run import Query, Run
+from truespan.sql.execute.scans import Scan
+from truespan.sql.explain import OperatorStats, PlanNode, QueryStats
 from truespan.sql.parse.source import Source
 from truespan.sql.parse.statements import parse_statement
+from truespan.sql.plan.demand import Setting
+from truespan.sql.plan.partitioning import Partitioning
 from truespan.sql.plan.planner import plan
 from truespan.sql.resolve.expressions import ExpressionResolver
 from truespan.sql.resolve.statements import resolve_statement
-from truespan.storage.spans import Span
+from truespan.storage.spans import Span, intersect
 from truespan.transaction.read_write import ReadWriteTransaction
 from truespan.transaction.reader import Reader
 
-_POSITION = struct.Struct(">Q")
+_ROW_COUNT = struct.Struct(">Q")
+_LAST_KEY = b"\xff"
 
 
 class ResultColumn(NamedTuple):
@@ -63,48 +68,48 @@ class Statement:
     ) -> None:
         source = Source(sql)
         expressions = ExpressionResolver(source, parameter_types)
-        self.plan = plan(resolve_statement(parse_statement(source), schema, expressions).body)
-        relation = self.plan.input if isinstance(self.plan, algebra.Modify) else self.plan
+        body, hints = resolve_statement(parse_statement(source), schema, expressions)
         self.sql = sql
-        self.is_dml = isinstance(self.plan, algebra.Modify)
-        self._modifier = (
-            Modifier(self.plan, schema) if isinstance(self.plan, algebra.Modify) else None
-        )
-        outputs = self._modifier.columns if self._modifier else algebra.variables_of(relation)
-        self.columns = [ResultColumn(each.name, each.type) for each in outputs]
+        self.is_dml = isinstance(body, algebra.Modify)
         self.parameter_types: Mapping[str, Type] = expressions.parameter_types
         """Declared or inferred. A parameter that has no type and is not used is left out."""
         self._used_parameters = list(expressions.used_parameters.values())
-        self._relation = relation
-        self._operator = compile_relation(relation, partial(layout_of, database, schema))
-        if partitioned:
-            while isinstance(relation, algebra.Filter | algebra.Project):
-                relation = relation.input
-            if not isinstance(relation, algebra.Scan):
-                raise InvalidArgument("Query is not root partitionable")
-            self._whole = layout_of(database, schema, relation.table).span(())
+        self._memory = memory
+
+        relation = body.input if isinstance(body, algebra.Modify) else body
+        self._modifier = Modifier(body, schema) if isinstance(body, algebra.Modify) else None
+        outputs = self._modifier.columns if self._modifier else algebra.variables_of(relation)
+        self.columns = [ResultColumn(each.name, each.type) for each in outputs]
+
+        setting = Setting(database, schema, hints, partitioned, self.is_dml)
+        self._root = plan(relation, setting)
+        self._is_for_update = any(
+            isinstance(each, Scan) and each.extent.is_for_update for each in self._root.walk()
+        )
+        self._partitioning = Partitioning(body, self._root, database) if partitioned else None
 
     def explain(self) -> PlanNode:
-        def node(relation: algebra.Relation) -> PlanNode:
-            below = getattr(relation, "input", None)
-            return PlanNode(type(relation).__name__, {}, (node(below),) if below else ())
+        return self._root.explain()
 
-        return node(self._relation)
-
-    def partition_spans(self, parameters: Mapping[str, Value]) -> list[Span]:
+    async def partition_spans(self, reader: Reader, parameters: Mapping[str, Value]) -> list[Span]:
         """Sorted keys to divide. Wherever they are cut, the parts' results add up to the whole."""
-        return [self._whole]
+        assert self._partitioning is not None
+        run = self.start(reader, parameters)._begin()
+        with closing(run.query.budget):
+            return await self._partitioning.spans(run)
 
     def start(
         self, reader: Reader, parameters: Mapping[str, Value], options: Options = _PLAINLY
     ) -> "Execution":
         """Nothing is read until the execution's pages are, or its `change` is awaited."""
-        run = Run(reader, {algebra.NOW: reader.now_ns()}, options.partition)
+        if self._is_for_update and not isinstance(reader, ReadWriteTransaction):
+            raise InvalidArgument("FOR UPDATE is not supported in this transaction type.")
+        bindings: Bindings = {algebra.NOW: reader.now_ns()}
         for name in self._used_parameters:
             if name not in parameters:
                 raise InvalidArgument(f"No parameter found for binding: {name}")
-            run.bindings[name] = parameters[name]
-        return Execution(self, run, options)
+            bindings[name] = parameters[name]
+        return Execution(self, reader, bindings, options)
 
     def rows(self, reader: Reader, parameters: Mapping[str, Value]) -> Pages:
         return self.start(reader, parameters).pages()
@@ -122,12 +127,25 @@ class Statement:
 
 
 class Execution:
-    def __init__(self, statement: Statement, run: Run, options: Options) -> None:
+    """A position is a key to scan from and a number of rows to pass over from there.
+
+    Where the plan has one source, the key is that at which the source's latest page began, so
+    resuming reads at most a page again. Otherwise it is empty, and the whole query is run again.
+    """
+
+    def __init__(
+        self, statement: Statement, reader: Reader, parameters: Bindings, options: Options
+    ) -> None:
         self.stats = QueryStats()
         """Complete once the pages have ended."""
         self._statement = statement
-        self._run = run
-        self._skipped = _POSITION.unpack(options.resume)[0] if options.resume else 0
+        self._reader = reader
+        self._parameters = parameters
+        self._partition = options.partition
+        self._profile: dict[object, OperatorStats] | None = {} if options.profile else None
+        self._key = options.resume[_ROW_COUNT.size :]
+        self._rows_before_key = -int.from_bytes(options.resume[: _ROW_COUNT.size])
+        """Of this run's. It starts below zero if the run is to pass over some."""
 
     def pages(self) -> Pages:
         """A query's rows. At one timestamp they always come in the same order."""
@@ -135,30 +153,59 @@ class Execution:
             raise InvalidArgument(
                 "DML statements can only be performed in a read-write transaction."
             )
-        return self._pages()
+        return self._pages(self._begin())
 
     async def change(self) -> Changed:
         """Runs DML. If it fails, it has written nothing."""
-        statement, transaction = self._statement, self._run.reader
-        if not statement._modifier:
+        statement, transaction = self._statement, self._reader
+        if statement._modifier is None:
             raise InvalidArgument(f"Not a DML statement: {statement.sql:.100}")
         assert isinstance(transaction, ReadWriteTransaction)
-        return await statement._modifier.run(self._pages(), transaction, self._run.bindings)
+        run = self._begin()
+        return await statement._modifier.run(self._pages(run), transaction, run.bindings)
 
     def position_after(self, rows: int) -> bytes:
         """Where to resume after this run's first `rows`: all but some of its latest page."""
-        return _POSITION.pack(self._skipped + rows)
+        return _ROW_COUNT.pack(rows - self._rows_before_key) + self._key
 
     def explain(self) -> PlanNode:
         """With each operator's stats, if the run is profiled."""
-        return self._statement.explain()
+        return self._statement._root.explain(self._profile)
 
-    async def _pages(self) -> Pages:
-        skip, began_ns = self._skipped, time.perf_counter_ns()
-        async with aclosing(self._statement._operator(self._run, None)) as pages:
-            async for page in pages:
-                if rows := page[skip:]:
-                    self.stats.rows_returned += len(rows)
-                    yield rows
-                skip = max(0, skip - len(page))
-        self.stats.elapsed_ns = time.perf_counter_ns() - began_ns
+    def _begin(self) -> Run:
+        memory, within = self._statement._memory, self._partition
+        if self._key:
+            within = self._key, within[1] if within else _LAST_KEY
+        query = Query(
+            self._reader,
+            dict(self._parameters),
+            Budget(memory),
+            Pacer(memory.queue),
+            self.stats,
+            self._profile,
+            self._statement._root.sources,
+            within,
+        )
+        return Run(query)
+
+    async def _pages(self, run: Run) -> Pages:
+        query, began_ns = run.query, perf_counter_ns()
+        partitioning = self._statement._partitioning
+        if partitioning and query.within and not intersect(partitioning.whole, query.within):
+            return
+        made = min(0, self._rows_before_key)
+        try:
+            async with self._statement._root.open(run) as pages:
+                mark, mark_made = self._key, made
+                async for page in pages:
+                    if len(query.sources) == 1 and query.mark != mark:
+                        mark, mark_made = query.mark, made
+                    rows, made = page[-made:] if made < 0 else page, made + len(page)
+                    if rows:
+                        self._key, self._rows_before_key = mark, mark_made
+                        self.stats.rows_returned += len(rows)
+                        yield rows
+        finally:
+            query.budget.close()
+            self.stats.peak_memory_bytes = query.budget.peak_bytes
+            self.stats.elapsed_ns = perf_counter_ns() - began_ns

@@ -23,7 +23,7 @@ from truespan.tablet.context import Context
 from truespan.tablet.manager import TransactionManager
 from truespan.tablet.protocol import GroupRequest, NotLeader, Page, Reply, Request, SnapshotRead
 from truespan.tablet.replica import Replica
-from truespan.tablet.replica_reads import read_at_replica
+from truespan.tablet.replica_reads import evaluated, read_at_replica
 from truespan.tablet.snapshots import Snapshots
 from truespan.tablet.trimmer import compact
 from truespan.truetime.interval import Interval, TimeUnavailable
@@ -43,10 +43,11 @@ _PAXOS: Notice[list[tuple[int, Message]]] = Notice("paxos", list[tuple[int, Mess
 
 
 class TabletHost:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, evaluator: protocol.Evaluator) -> None:
         self.replicas: dict[int, Replica] = {}
         self.room = room_on(context.runtime.disk)
         self._context = context
+        self._evaluator = evaluator
         self._awake: dict[Replica, None] = {}
         self._after_sync: _Outbox = {}
         self._erased: set[int] = set()
@@ -133,8 +134,11 @@ class TabletHost:
         replica.idle_until_ns = 0
         return replica
 
-    def _read(self, request: SnapshotRead) -> Awaitable[Page]:
-        return read_at_replica(self._context, self._replica_for(request), request)
+    async def _read(self, request: SnapshotRead) -> Page:
+        page = await read_at_replica(self._context, self._replica_for(request), request)
+        if request.fragment is None:
+            return page
+        return await evaluated(page, request.fragment, self._evaluator)
 
     async def _safe_time(self, groups: list[int]) -> int:
         replicas = map(self.replicas.get, groups)

@@ -2,6 +2,7 @@
 
 import enum
 import struct
+from collections.abc import Awaitable, Callable
 from random import Random
 from typing import Protocol, Self, TypeVar
 
@@ -113,12 +114,32 @@ class GroupRequest(Packed):
     group: int
 
 
+class Fragment(Packed):
+    """Part of a query, to run on a page's rows where they are. Only the evaluator can read it."""
+
+    program: bytes
+    arguments: bytes
+    max_results: int | None = None
+
+
+class Output(Packed):
+    rows_read: int
+    """The first so many of the page."""
+    results: int
+    data: bytes
+
+
+Evaluator = Callable[[Fragment, list[Row]], Awaitable[Output | None]]
+"""It gives None for a program from a later release, and then the rows are sent as they are."""
+
+
 class SnapshotRead(GroupRequest):
     guard: Guard | None
     spans: list[Span]
     max_rows: int
     timestamp_ns: int
     any_replica: bool = False
+    fragment: Fragment | None = None
 
 
 class LockingRead(GroupRequest):
@@ -136,6 +157,8 @@ class Page(Packed):
     ticket: Ticket | None = None
     applied: Position | None = None
     """In answer to a snapshot read of no rows: a replica that is this far can serve it."""
+    output: Output | None = None
+    """What a fragment made of the rows, which are then left out."""
 
 
 class WriteRequest(GroupRequest):

@@ -6,7 +6,14 @@ from msgspec.structs import replace
 
 from truespan.paxos.messages import Position
 from truespan.tablet.context import Context
-from truespan.tablet.protocol import SNAPSHOT_READ, NotLeader, Page, SnapshotRead
+from truespan.tablet.protocol import (
+    SNAPSHOT_READ,
+    Evaluator,
+    Fragment,
+    NotLeader,
+    Page,
+    SnapshotRead,
+)
 from truespan.tablet.reads import scan
 from truespan.tablet.replica import Replica
 
@@ -24,13 +31,20 @@ async def read_at_replica(context: Context, replica: Replica, request: SnapshotR
         if replica.manager is not None:
             return await read_at_replica(context, replica, replace(request, any_replica=False))
         # The leader does all that it would for the read but the reading, in one round trip.
-        question = replace(request, max_rows=0, any_replica=False)
+        question = replace(request, max_rows=0, any_replica=False, fragment=None)
         applied = (await context.leaders.call(SNAPSHOT_READ, question)).applied
         assert applied is not None
         await _catch_up(replica, applied)
     metrics = context.metrics
     (metrics.follower_reads if replica.manager is None else metrics.leader_reads).inc()
     return Page(*scan(replica.store.state, request, request.timestamp_ns))
+
+
+async def evaluated(page: Page, fragment: Fragment, evaluate: Evaluator) -> Page:
+    if not page.rows or (output := await evaluate(fragment, page.rows)) is None:
+        return page
+    unread = page.rows[output.rows_read :]
+    return Page([], unread[0][0] if unread else page.resume_key, output=output)
 
 
 def _is_safe(replica: Replica, request: SnapshotRead) -> bool:

@@ -32,6 +32,16 @@ async def pages(
     limit: int | None,
     fetch: Callable[[int, list[Span], int], Awaitable[Page]],
 ) -> AsyncIterator[tuple[list[Span], list[Row]]]:
+    async for covered, page in fetched_pages(database, spans, limit, fetch):
+        yield covered, page.rows
+
+
+async def fetched_pages(
+    database: Database,
+    spans: Sequence[Span],
+    limit: int | None,
+    fetch: Callable[[int, list[Span], int], Awaitable[Page]],
+) -> AsyncIterator[tuple[list[Span], Page]]:
     """Each page of stored rows, with the spans that it accounts for."""
     max_rows = max(1, min(limit or PAGE_ROWS, PAGE_ROWS))
     pace = Pace(_PAGES_BETWEEN_PAUSES)
@@ -46,6 +56,6 @@ async def pages(
                     covered = [(start, min(end, stop)) for start, end in rest if start < stop]
                     rest = from_key(rest, stop)
                     max_rows = min(4 * max_rows, PAGE_ROWS)
-                yield covered, page.rows
+                yield covered, page
                 if rest or pace.is_due():
                     await asyncio.sleep(0)  # A read from this server's own replica never waits.

@@ -1,14 +1,17 @@
 """Read-only transactions."""
 
-from collections.abc import AsyncIterator, Awaitable, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Sequence
+from contextlib import aclosing
+
+from msgspec.structs import replace
 
 from truespan.placement.database import Database
 from truespan.placement.proxy import Direction
 from truespan.storage.spans import Span, from_key
-from truespan.tablet.protocol import Page, SnapshotRead, StaleCatalog
+from truespan.tablet.protocol import Fragment, Page, SnapshotRead, StaleCatalog
 from truespan.tablet.writes import Row
 from truespan.transaction.context import GatewayContext
-from truespan.transaction.reader import pages
+from truespan.transaction.reader import fetched_pages
 
 _REROUTES = 20
 
@@ -30,22 +33,38 @@ class Snapshot:
     async def scan(
         self, spans: Sequence[Span], limit: int | None = None
     ) -> AsyncIterator[list[Row]]:
+        async with aclosing(self._pages(spans, limit, None)) as read:
+            async for _, page in read:
+                yield page.rows
+
+    def evaluate(
+        self, spans: Sequence[Span], fragment: Fragment
+    ) -> AsyncGenerator[tuple[bytes, Page], None]:
+        """Runs a fragment at the tablets. Each page comes with the key that it starts from."""
+        return self._pages(spans, fragment.max_results, fragment)
+
+    async def _pages(
+        self, spans: Sequence[Span], limit: int | None, fragment: Fragment | None
+    ) -> AsyncGenerator[tuple[bytes, Page], None]:
         """It follows rows that move. `StaleCatalog` means that the schema was not the right one."""
         done_before, reroutes = b"", 0
         while True:
             routes = self.database
 
             def fetch(group: int, part: list[Span], max_rows: int) -> Awaitable[Page]:
-                guard = routes.guard(group)  # noqa: B023
-                request = SnapshotRead(group, guard, part, max_rows, self.timestamp_ns)
+                guard, work = routes.guard(group), fragment  # noqa: B023
+                request = SnapshotRead(group, guard, part, max_rows, self.timestamp_ns, False, work)
                 return self._context.leaders.read(request, self._direction)
 
             try:
                 rest = from_key(spans, done_before) if done_before else spans
-                async for covered, rows in pages(routes, rest, limit, fetch):
+                async for covered, page in fetched_pages(routes, rest, limit, fetch):
                     done_before, reroutes = covered[-1][1] if covered else done_before, 0
-                    if rows:
-                        yield rows
+                    if page.rows or page.output:
+                        yield covered[0][0], page
+                    if fragment and fragment.max_results and page.output:
+                        left = fragment.max_results - page.output.results
+                        fragment = replace(fragment, max_results=left or None)
                 return
             except StaleCatalog:
                 self._context.forget_database(routes.name)

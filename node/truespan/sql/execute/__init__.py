@@ -1,7 +1,12 @@
-"""Plans, compiled once to closures and run many times.
+"""Operators, built once for a statement and run many times.
 
-An operator is an async generator of pages of tuples that pulls from the one below it, so a slow
-client slows the scan, and a LIMIT stops it. At one timestamp rows always come in the same order.
+An operator is an async generator of pages of tuples that pulls from its inputs, so a slow client
+slows the scan, and a LIMIT stops it. At one timestamp rows always come in the same order, wherever
+pages and splits happen to end: resuming a stream depends on that.
 
-Everything runs at the gateway for now, and sorts and groups are held in memory with no budget.
+`run` holds what one execution needs, `memory` its budget and `pacing` its share of the event loop.
+A snapshot's `scans` send their filters and partial aggregates to the tablets as `fragments`, for
+the `evaluator` there to run.
+
+Left out: spilling to disk, and reading several splits at once.
 """

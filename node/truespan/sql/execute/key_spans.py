@@ -1,27 +1,41 @@
-"""From a key condition and one run's parameters to the spans to scan, and so to lock.
+"""From a key condition and one run's values to the spans to scan, and so to lock.
 
 A condition becomes a union of boxes, each of which bounds some key columns. Bounds are encoded key
 parts, in which NULL, NaN and descending columns need no special cases. A box gives one span: its
-leading single values, then the first range.
+leading single values, then the first range. Spans may hold more keys than meet the condition.
 """
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
+from truespan.errors import OutOfRange
 from truespan.schema.codecs import key_codec
 from truespan.schema.layout import Layout
-from truespan.schema.model import Table
 from truespan.schema.types import Value
-from truespan.sql.algebra import AllOf, AnyOf, KeyCondition, KeyTest, Provided
-from truespan.sql.execute.expressions import Bindings, compile_expression
+from truespan.sql.algebra import AllOf, AnyOf, KeyCondition, KeyTest, Provided, Variable
+from truespan.sql.execute.expressions import Evaluate, compile_expression
+from truespan.sql.execute.run import Run
 from truespan.storage import keys, spans
 from truespan.storage.spans import Span, prefix_end
 
 MAX_COMBINATIONS = 20_000
 """Past this, an AND leaves a test to the filter rather than multiply its boxes further."""
+MAX_BOXES = 100_000
+"""Past this, an IN or an OR does."""
 
 # Every encoded part starts with a byte between these.
 _LOWEST, _HIGHEST = b"\x00", b"\xff"
+
+
+class Probe(NamedTuple):
+    """A batch of rows' values to look up. They are a list of tuples, bound under `name`."""
+
+    name: object
+    places: Mapping[Variable, int]
+    """The columns that are to have those values, each with its place in a tuple."""
+    matches_null: bool = False
 
 
 class _Bounds(NamedTuple):
@@ -32,49 +46,133 @@ class _Bounds(NamedTuple):
 
 
 _Box = dict[int, _Bounds]
-_Boxes = Callable[[Bindings], list[_Box]]
+_Boxes = Callable[[Run], Awaitable[list[_Box]]]
 
 
-def compile_spans(condition: KeyCondition, layout: Layout) -> Callable[[Bindings], list[Span]]:
-    boxes = _compile(condition, layout.table)
-    return lambda bindings: spans.normalize(_span(box, layout) for box in boxes(bindings))
+class KeySpans:
+    def __init__(
+        self, layout: Layout, condition: KeyCondition, probe: object, probed: Mapping[int, int]
+    ) -> None:
+        """`probed` gives, for positions in the key, places in the tuples of the named probe."""
+        self._layout = layout
+        self._condition = condition
+        self._probed = probed
+        self._encoders = [
+            key_codec(column.type, part.descending).encode
+            for column, part in zip(layout.table.key_columns, layout.table.key, strict=True)
+        ]
+        self._boxes = self._compile(condition)
+        if probed:
+            self._boxes = partial(_intersection, [partial(self._probes, probe), self._boxes])
+
+    async def of(self, run: Run) -> list[Span]:
+        found = await run.pacer.collect(map(self._span, await self._boxes(run)))
+        if len(found) > 1:
+            found = await run.pacer.collect(await run.pacer.sort(found, itemgetter(0)))
+        return spans.normalize(found)
+
+    def describe(self) -> str:
+        """The leading columns that narrow the scan."""
+        tested = {*self._probed, *_positions(self._condition)}
+        columns = self._layout.table.key_columns
+        count = next((at for at in range(len(columns)) if at not in tested), len(columns))
+        return ", ".join(column.name for column in columns[:count])
+
+    def _span(self, box: _Box) -> Span:
+        key: list[Value] = []
+        while bounds := box.get(len(key)):
+            if bounds.only is None:
+                prefix = self._layout.encode_key(key)
+                return prefix + bounds.start, prefix + bounds.end
+            key += bounds.only
+        return self._layout.span(key)
+
+    def _compile(self, condition: KeyCondition) -> _Boxes:
+        match condition:
+            case Provided():
+                return partial(_provided, compile_expression(condition.expression))
+            case KeyTest():
+                return partial(self._tested, condition, compile_expression(condition.operand))
+            case AnyOf():
+                return partial(_union, list(map(self._compile, condition.conditions)))
+            case AllOf():
+                return partial(_intersection, list(map(self._compile, condition.conditions)))
+
+    async def _probes(self, name: object, run: Run) -> list[_Box]:
+        return await run.pacer.collect(
+            {at: self._bounds(at, "=", values[place]) for at, place in self._probed.items()}
+            for values in run.bindings[name]
+        )
+
+    async def _tested(self, test: KeyTest, operand: Evaluate, run: Run) -> list[_Box]:
+        try:
+            given = await run.value(operand)
+        except OutOfRange:
+            return [{}]  # It is an error only if the filter comes to it.
+        values = given or () if test.operator == "IN" else [given]
+        if len(values) > MAX_BOXES:
+            return [{}]
+        return await run.pacer.collect(
+            {test.position: self._bounds(test.position, test.operator, value)}
+            for value in values
+            # No comparison with NULL or NaN is true.
+            if (value is not None and value == value) or test.operator == "IS NULL"
+        )
+
+    def _bounds(self, position: int, operator: str, value: Value) -> _Bounds:
+        part = self._encoders[position](value)
+        if operator in ("=", "IN", "IS NULL"):
+            return _Bounds(part, prefix_end(part), (value,))
+        if operator == "STARTS_WITH":
+            return _Bounds(*spans.with_prefix(part[: -len(keys.TERMINATOR)]))
+        is_closed = operator.endswith("=")
+        if operator.startswith(">") != self._layout.table.key[position].descending:
+            return _Bounds(part if is_closed else prefix_end(part), _HIGHEST)
+        return _Bounds(_LOWEST, prefix_end(part) if is_closed else part)
 
 
-def _span(box: _Box, layout: Layout) -> Span:
-    key: list[Value] = []
-    while bounds := box.get(len(key)):
-        if bounds.only is None:
-            prefix = layout.encode_key(key)
-            return prefix + bounds.start, prefix + bounds.end
-        key += bounds.only
-    return layout.span(key)
+def _positions(condition: KeyCondition) -> set[int]:
+    if isinstance(condition, KeyTest | Provided):
+        return {condition.position} if isinstance(condition, KeyTest) else set()
+    parts = [_positions(each) for each in condition.conditions]
+    if isinstance(condition, AnyOf) and set() in parts:
+        return set()
+    return set().union(*parts)
 
 
-def _compile(condition: KeyCondition, table: Table) -> _Boxes:
-    match condition:
-        case Provided():
-            evaluate = compile_expression(condition.expression)
-            return lambda bindings: [{}] if evaluate((), bindings) else []
-        case KeyTest():
-            return _compile_test(condition, table)
-        case AnyOf():
-            parts = [_compile(each, table) for each in condition.conditions]
-            return lambda bindings: [box for part in parts for box in part(bindings)]
-        case AllOf():
-            parts = [_compile(each, table) for each in condition.conditions]
-            return lambda bindings: _intersection(parts, bindings)
+async def _provided(condition: Evaluate, run: Run) -> list[_Box]:
+    try:
+        return [{}] if await run.value(condition) else []
+    except OutOfRange:
+        return [{}]
 
 
-def _intersection(parts: list[_Boxes], bindings: Bindings) -> list[_Box]:
+async def _union(parts: list[_Boxes], run: Run) -> list[_Box]:
+    boxes: list[_Box] = []
+    for part in parts:
+        boxes += await part(run)
+        if len(boxes) > MAX_BOXES:
+            return [{}]
+    return boxes
+
+
+async def _intersection(parts: list[_Boxes], run: Run) -> list[_Box]:
     boxes: list[_Box] = [{}]
     for part in parts:
         if not boxes:
             break
-        others = part(bindings)
-        if len(boxes) * len(others) <= max(MAX_COMBINATIONS, len(boxes), len(others)):
-            pairs = (_intersect(box, other) for box in boxes for other in others)
-            boxes = [box for box in pairs if box is not None]
+        others = await part(run)
+        if boxes == [{}]:
+            boxes = others
+        elif len(boxes) * len(others) <= max(MAX_COMBINATIONS, len(boxes), len(others)):
+            boxes = [
+                box for box in await run.pacer.collect(_pairs(boxes, others)) if box is not None
+            ]
     return boxes
+
+
+def _pairs(boxes: list[_Box], others: list[_Box]) -> Iterator[_Box | None]:
+    return (_intersect(box, other) for box in boxes for other in others)
 
 
 def _intersect(box: _Box, other: _Box) -> _Box | None:
@@ -86,32 +184,3 @@ def _intersect(box: _Box, other: _Box) -> _Box | None:
             return None
         both[position] = _Bounds(start, end, one.only or another.only)
     return both
-
-
-def _compile_test(test: KeyTest, table: Table) -> _Boxes:
-    position, operator = test.position, test.operator
-    descending = table.key[position].descending
-    encode = key_codec(table.key_columns[position].type, descending).encode
-    operand = compile_expression(test.operand)
-
-    def bounds(value: Value) -> _Bounds:
-        part = encode(value)
-        if operator in ("=", "IN", "IS NULL"):
-            return _Bounds(part, prefix_end(part), (value,))
-        if operator == "STARTS_WITH":
-            return _Bounds(*spans.with_prefix(part[: -len(keys.TERMINATOR)]))
-        is_closed = operator.endswith("=")
-        if operator.startswith(">") != descending:
-            return _Bounds(part if is_closed else prefix_end(part), _HIGHEST)
-        return _Bounds(_LOWEST, prefix_end(part) if is_closed else part)
-
-    def boxes(bindings: Bindings) -> list[_Box]:
-        given = operand((), bindings)
-        return [
-            {position: bounds(value)}
-            for value in (given or () if operator == "IN" else [given])
-            # No comparison with NULL or NaN is true.
-            if (value is not None and value == value) or operator == "IS NULL"
-        ]
-
-    return boxes

@@ -3,15 +3,18 @@
 Sizes are estimates of what Python's objects take. Nothing spills to disk.
 """
 
-from collections.abc import Iterable
+import asyncio
+from collections.abc import Callable, Iterable, Sequence
 from sys import getsizeof
 from typing import Self
 
 from truespan.errors import ResourceExhausted
-from truespan.schema.types import Value
+from truespan.schema.types import Kind, Type, Value
 
 QUERY_BYTES = 256 << 20
 SERVER_BYTES = 512 << 20
+
+_ELEMENTS_MEASURED = 1_000
 
 
 class MemoryPool:
@@ -21,6 +24,8 @@ class MemoryPool:
         self.query_bytes = query_bytes
         self.server_bytes = server_bytes
         self.used_bytes = 0
+        self.queue = asyncio.Lock()
+        """Long queries take their turns on the event loop through it."""
 
 
 class Budget:
@@ -48,8 +53,12 @@ class Budget:
         self.peak_bytes = max(self.peak_bytes, self._used_bytes)
 
     def give_back(self, size_bytes: int) -> None:
+        size_bytes = min(size_bytes, self._used_bytes)
         self._used_bytes -= size_bytes
         self._pool.used_bytes -= size_bytes
+
+    def close(self) -> None:
+        self.give_back(self._used_bytes)
 
 
 class Reservation:
@@ -75,10 +84,17 @@ class Reservation:
         self.size_bytes = 0
 
 
-def size_of(values: Iterable[Value]) -> int:
-    """Of a row, a page or an array, with everything in it."""
-    total = getsizeof(values)
-    for value in values:
+def size_of(values: Sequence[Value]) -> int:
+    """Of a row or an array, with everything in it. A long array is sampled."""
+    step, total = len(values) // _ELEMENTS_MEASURED + 1, 0
+    for value in values[::step]:
         if value is not None:
             total += size_of(value) if type(value) in (list, tuple) else getsizeof(value)
-    return total
+    return getsizeof(values) + total * step
+
+
+def row_sizer(types: Iterable[Type]) -> Callable[[Sequence[Value]], int]:
+    """`size_of`, or something quicker that will do for rows of these types."""
+    if any(type_.kind in (Kind.ARRAY, Kind.STRUCT) for type_ in types):
+        return size_of
+    return lambda row: sum(map(getsizeof, row), getsizeof(row))

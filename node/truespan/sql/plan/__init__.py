@@ -1,5 +1,10 @@
-"""Rewrites of the algebra that leave its answer the same, applied by rule.
+"""From the algebra to operators.
 
-A plan does not depend on the values of parameters, so one plan serves every run of a statement.
-There are no statistics or costs yet: with one table and no indexes there is no choice to make.
+`pushdown` moves each filter as near to its scan as it can go. The `planner` then works down the
+tree, telling each operator what is wanted of it: which columns, in what order, and for which keys.
+`access` chooses between a table and its indexes, `join_order` and `joins` plan joins, and
+`decorrelation` finds the subqueries that are joins.
+
+A plan depends on the schema and the text alone, so one plan serves every run, and every gateway
+makes the same one. There are no statistics: `estimates` go by how much of a key a condition fixes.
 """

@@ -1,4 +1,4 @@
-"""What a filter says about the primary key.
+"""What a filter says about the key of a table or an index.
 
 The filter itself stays in the plan, so a condition has only to be met by every row that passes the
 filter. Whatever cannot be understood here becomes "any key".
@@ -25,9 +25,13 @@ from truespan.sql.functions.sequences import like_prefix
 _MIRRORED = {"$=": "=", "$<": ">", "$<=": ">=", "$>": "<", "$>=": "<="}
 
 
-def key_condition(condition: Expression, key: Sequence[Variable]) -> KeyCondition:
+def key_conditions(conjuncts: Sequence[Expression], key: Sequence[Variable]) -> KeyCondition:
+    return _all_of([_key_condition(each, key) for each in conjuncts])
+
+
+def _key_condition(condition: Expression, key: Sequence[Variable]) -> KeyCondition:
     def test(column: Expression, operator: str, operand: Expression) -> KeyCondition:
-        if column in key and is_fixed(operand):
+        if column in key and is_fixed(operand) and operand.type.scalar == column.type:
             return KeyTest(key.index(column), operator, operand)
         return AllOf()
 
@@ -35,9 +39,9 @@ def key_condition(condition: Expression, key: Sequence[Variable]) -> KeyConditio
         return Provided(condition)
     match condition:
         case Special(form=Form.AND, arguments=parts):
-            return _all_of([key_condition(part, key) for part in parts])
+            return key_conditions(parts, key)
         case Special(form=Form.OR, arguments=parts):
-            return AnyOf(tuple([key_condition(part, key) for part in parts]))
+            return AnyOf(tuple([_key_condition(part, key) for part in parts]))
         case Call(name=name, arguments=(left, right)) if name in _MIRRORED:
             return _all_of([test(left, name[1:], right), test(right, _MIRRORED[name], left)])
         case Special(form=Form.BETWEEN, arguments=(column, low, high)):
@@ -57,13 +61,13 @@ def key_condition(condition: Expression, key: Sequence[Variable]) -> KeyConditio
 
 
 def _all_of(conditions: list[KeyCondition]) -> KeyCondition:
-    flat = [part for each in conditions for part in _conjuncts(each)]
+    flat = [part for each in conditions for part in conditions_in(each)]
     # Leading key columns first: if there are too many combinations, the later tests are dropped.
     flat.sort(key=lambda each: each.position if isinstance(each, KeyTest) else -1)
     return flat[0] if len(flat) == 1 else AllOf(tuple(flat))
 
 
-def _conjuncts(condition: KeyCondition) -> Sequence[KeyCondition]:
+def conditions_in(condition: KeyCondition) -> Sequence[KeyCondition]:
     return condition.conditions if isinstance(condition, AllOf) else [condition]
 
 
@@ -71,6 +75,6 @@ def pinned_positions(condition: KeyCondition) -> set[int]:
     """The key columns that have one value in all the rows that pass the filter."""
     return {
         each.position
-        for each in _conjuncts(condition)
+        for each in conditions_in(condition)
         if isinstance(each, KeyTest) and each.operator in ("=", "IS NULL")
     }
