@@ -31,12 +31,9 @@ INVALID = {
     "SELECT " + ",".join(f"@p{n}" for n in range(951)): "at most 950",
 }
 UNSUPPORTED = {
-    "SELECT K FROM T FOR UPDATE": "FOR UPDATE",
-    "SELECT (1, 2)": "STRUCT",
-    "SELECT J.a FROM T": "JSON field access",
-    "SELECT D + 1 FROM T": r"The operator \+ for DATE, INT64",
-    "SELECT DATE_ADD(D, INTERVAL 1 DAY) FROM T": "INTERVAL",
-    "SELECT TIMESTAMP_TRUNC(CURRENT_TIMESTAMP(), DAY)": "The function TIMESTAMP_TRUNC",
+    "SELECT SEARCH(V, 'a') FROM T": "The function SEARCH",
+    "SELECT NEW a.B(1 AS c)": "A protocol buffer constructor",
+    "SELECT SUM(K) OVER () FROM T": "A window function",
 }
 
 

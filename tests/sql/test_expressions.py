@@ -79,7 +79,7 @@ VALUES = {
         "1 BETWEEN 2 AND NULL": "false",
         "3 BETWEEN 2 AND NULL": None,
         "DATE '2024-1-2' > '2024-01-01'": "true",
-        "DATE '2024-01-02' IN UNNEST(['2024-01-02'])": "true",
+        "DATE '2024-01-02' IN UNNEST(ARRAY<DATE>['2024-01-02'])": "true",
         "'abcbc' LIKE 'a%b_'": "true",
         "'ab' LIKE 'ab%b'": "false",
         r"'a%' LIKE r'a\%'": "true",

@@ -128,6 +128,8 @@ def parse_iso(text: str) -> Interval:
 
 def parse_unit(text: str, unit: str) -> Interval:
     """The text of `INTERVAL '5' DAY`."""
+    if unit not in UNITS:
+        raise ValueError(f"Unsupported interval datetime field {unit:.40}")
     digits = rf"{_SECONDS}|\.\d{{1,9}}" if unit == "SECOND" else r"\d{1,30}"
     if not (match := re.fullmatch(rf"([+-]?)({digits})", text, re.A)):
         raise ValueError(f"Invalid INTERVAL value '{text:.100}'")
@@ -136,6 +138,8 @@ def parse_unit(text: str, unit: str) -> Interval:
 
 def parse_range(text: str, first: str, last: str) -> Interval:
     """The text of `INTERVAL '1-2 3' YEAR TO DAY`. Years and months share a sign, as times do."""
+    if first not in FIELDS or last not in FIELDS[FIELDS.index(first) + 1 :]:
+        raise ValueError(f"Invalid interval datetime fields: {first:.40} TO {last:.40}")
     fields = FIELDS[FIELDS.index(first) : FIELDS.index(last) + 1]
     groups = [
         (separator, present)

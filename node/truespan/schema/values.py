@@ -4,8 +4,10 @@ Every function here that can fail raises ValueError, since the status that a bad
 on where it came from: a literal, a CAST, a parameter or a mutation.
 """
 
+import contextlib
 import datetime
 import decimal
+import functools
 import json
 import math
 import re
@@ -30,6 +32,7 @@ _NUMERIC_STEP = Decimal("1e-9")
 _NUMERIC_BOUND = Decimal("1e29")
 _EPOCH = datetime.datetime(1970, 1, 1)
 _ONE_SECOND = datetime.timedelta(seconds=1)
+_FOUR_CENTURIES = datetime.timedelta(days=146_097)
 _FLOAT32 = struct.Struct("f")
 
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d{1,9})?", re.A | re.I)
@@ -37,10 +40,12 @@ _NON_FINITE = re.compile(r"[+-]?(inf|infinity|nan)", re.A | re.I)
 _INTEGER = re.compile(r"[+-]?(?:(0x[0-9a-f]+)|\d+)", re.A | re.I)
 _DATE = re.compile(r"(\d{4})-(\d\d?)-(\d\d?)", re.A)
 _TIMESTAMP = re.compile(
-    _DATE.pattern + r"(?:[ Tt](\d\d?):(\d\d?):(\d\d?)(?:\.(\d{1,9}))?)?"
-    r"(?: ?[Zz]| ?(?:UTC)?([+-])(\d\d?)(?::?([0-5]\d))?| ([A-Za-z][\w/+-]{1,40}))?",
+    r"(\d{4,5})-(\d\d?)-(\d\d?)(?:[ Tt](\d\d?):(\d\d?):(\d\d?)(?:\.(\d{1,9}))?)?"
+    r"(?:([Zz]|[+-][\d:]+)| (\S+))?",
     re.A,
 )
+_OFFSET = re.compile(r"(?:UTC)?([+-])(\d\d?)(?::?([0-5]?\d))?", re.A)
+_ZONE_NAME = re.compile(r"[A-Za-z][\w/+-]{1,40}", re.A)
 _UUID = re.compile(r"[0-9a-f](-?[0-9a-f]){31}", re.I)
 
 
@@ -99,37 +104,43 @@ def parse_date(text: str) -> datetime.date:
     return datetime.date(int(match[1]), int(match[2]), int(match[3]))
 
 
-def parse_timestamp(text: str) -> int:
-    """Reads RFC 3339 and GoogleSQL's looser forms. With no zone, it is in `DEFAULT_ZONE`."""
-    if not (match := _TIMESTAMP.fullmatch(text.strip())):
-        raise ValueError(f"Invalid timestamp: '{text}'")
-    year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
-    fraction, sign, zone_hours, zone_minutes, zone_name = match.groups()[6:]
-    civil = datetime.datetime(year, month, day, hour, minute, 59 if second == 60 else second)
-    if sign:
-        offset_s = int(sign + "60") * (int(zone_hours) * 60 + int(zone_minutes or 0))
-    elif zone_name:
-        offset_s = _offset_s(civil, _zone(zone_name))
-    else:
-        offset_s = 0 if match[0][-1] in "Zz" else _offset_s(civil, DEFAULT_ZONE)
-    seconds = (civil - _EPOCH) // _ONE_SECOND - offset_s
-    # A leap second is read as the start of the next minute.
-    nanos = SECOND_NS if second == 60 else int((fraction or "").ljust(9, "0"))
-    timestamp_ns = seconds * SECOND_NS + nanos
-    if abs(offset_s) > 16 * 3600 or not MIN_TIMESTAMP_NS <= timestamp_ns <= MAX_TIMESTAMP_NS:
-        raise ValueError(f"Timestamp is out of the supported range: '{text}'")
+def to_timestamp(timestamp_ns: int) -> int:
+    if not MIN_TIMESTAMP_NS <= timestamp_ns <= MAX_TIMESTAMP_NS:
+        raise ValueError("Timestamp is out of the supported range")
     return timestamp_ns
 
 
-def _zone(name: str) -> datetime.tzinfo:
-    try:
-        return zoneinfo.ZoneInfo(name)
-    except (zoneinfo.ZoneInfoNotFoundError, OSError):
-        raise ValueError(f"Invalid time zone: {name}") from None
+def parse_timestamp(text: str, zone: datetime.tzinfo | None = None) -> int:
+    """Reads RFC 3339 and GoogleSQL's looser forms. Only the text or the caller may give a zone."""
+    if not (match := _TIMESTAMP.fullmatch(text)) or (zone and (match[8] or match[9])):
+        raise ValueError(f"Invalid timestamp: '{text:.100}'")
+    year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
+    fraction, offset, zone_name = match.groups()[6:]
+    if offset or zone_name:
+        zone = datetime.UTC if offset in ("Z", "z") else zone_named(offset or zone_name)
+    # The years 0 and 10000 hold some valid times. The calendar repeats every 400 years.
+    cycles = (year == 0) - (year == 10_000)
+    clock = datetime.datetime(
+        year + 400 * cycles, month, day, hour, minute, 59 if second == 60 else second
+    )
+    utc_offset = (zone or DEFAULT_ZONE).utcoffset(clock) or datetime.timedelta()
+    seconds = (clock - _EPOCH - utc_offset - cycles * _FOUR_CENTURIES) // _ONE_SECOND
+    # A leap second is read as the start of the next minute.
+    nanos = SECOND_NS if second == 60 else int((fraction or "").ljust(9, "0"))
+    return to_timestamp(seconds * SECOND_NS + nanos)
 
 
-def _offset_s(civil: datetime.datetime, zone: datetime.tzinfo) -> int:
-    return (zone.utcoffset(civil) or datetime.timedelta()) // _ONE_SECOND
+@functools.lru_cache(maxsize=256)
+def zone_named(name: str) -> datetime.tzinfo:
+    """From a name in the tz database, or an offset such as `-08:00`."""
+    if match := _OFFSET.fullmatch(name):
+        minutes = int(match[2]) * 60 + int(match[3] or 0)
+        if minutes <= 14 * 60:
+            return datetime.timezone(datetime.timedelta(minutes=int(f"{match[1]}{minutes}")))
+    elif _ZONE_NAME.fullmatch(name):
+        with contextlib.suppress(zoneinfo.ZoneInfoNotFoundError, OSError, ValueError):
+            return zoneinfo.ZoneInfo(name)
+    raise ValueError(f"Invalid time zone: {name:.100}")
 
 
 def format_timestamp(timestamp_ns: int) -> str:
@@ -137,17 +148,6 @@ def format_timestamp(timestamp_ns: int) -> str:
     seconds, nanos = divmod(timestamp_ns, SECOND_NS)
     fraction = f".{nanos:09}".rstrip("0") if nanos else ""
     return f"{(_EPOCH + seconds * _ONE_SECOND).isoformat()}{fraction}Z"
-
-
-def local_time(timestamp_ns: int) -> datetime.datetime:
-    """The whole second that holds `timestamp_ns`, in `DEFAULT_ZONE`."""
-    utc = (_EPOCH + timestamp_ns // SECOND_NS * _ONE_SECOND).replace(tzinfo=datetime.UTC)
-    try:
-        return utc.astimezone(DEFAULT_ZONE)
-    except OverflowError:
-        raise ValueError(
-            f"Out of range as a local time: {format_timestamp(timestamp_ns)}"
-        ) from None
 
 
 def parse_uuid(text: str) -> uuid.UUID:

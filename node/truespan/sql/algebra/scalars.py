@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 
 NOW = "$now"
 """The parameter that holds the statement's time. No user can write this name."""
+SEQUENCES = "$sequences"
+"""The parameter that holds what the statement draws from sequences with."""
+LOCAL = "$local"
+"""How the names start of the parameters that a lambda or a WITH expression binds."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +52,8 @@ class Call:
     name: str
     arguments: tuple["Expression", ...]
     apply: Callable[..., Value] = field(compare=False)
+    volatile: bool = False
+    """Whether each evaluation may give another value, so that none may be saved or repeated."""
 
 
 class Form(enum.Enum):
@@ -64,6 +70,13 @@ class Form(enum.Enum):
     COALESCE = "COALESCE"
     NULLIF = "NULLIF"
     ARRAY = "$ARRAY"
+    STRUCT = "$STRUCT"
+    WITH = "$WITH"
+    """Each local followed by its value, and then the result."""
+    TRANSFORM = "ARRAY_TRANSFORM"
+    """The array, locals for an element and for its offset, and then the lambda's body."""
+    FILTER = "ARRAY_FILTER"
+    """As `TRANSFORM`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,8 +128,25 @@ def variables_in(*expressions: Expression) -> Iterator[Variable]:
 
 
 def is_fixed(expression: Expression) -> bool:
-    """Whether it has the same value for every row. Every function so far is deterministic."""
-    return next(variables_in(expression), None) is None
+    """Whether it surely has the same value each time that one run evaluates it."""
+    if isinstance(expression, Compound):
+        varies = isinstance(expression, Call) and expression.volatile
+        return not varies and all(map(is_fixed, expression.arguments))
+    if isinstance(expression, Parameter):
+        return not expression.name.startswith(LOCAL)
+    return isinstance(expression, Constant)
+
+
+def parts_of(*expressions: Expression) -> Iterator[Expression]:
+    """The expressions and everything in them, but for what is inside a subquery."""
+    for expression in expressions:
+        yield expression
+        if isinstance(expression, Compound):
+            yield from parts_of(*expression.arguments)
+
+
+def is_volatile(*expressions: Expression) -> bool:
+    return any(isinstance(each, Call) and each.volatile for each in parts_of(*expressions))
 
 
 @dataclass(frozen=True, slots=True)

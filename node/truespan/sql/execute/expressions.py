@@ -1,10 +1,13 @@
 """Expressions as closures over a row and the statement's parameters."""
 
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
 from operator import itemgetter
 
+from truespan.errors import OutOfRange
 from truespan.schema.layout import Values
-from truespan.schema.types import Value
+from truespan.schema.types import Kind, Value
 from truespan.sql.algebra import (
     Call,
     Constant,
@@ -16,6 +19,11 @@ from truespan.sql.algebra import (
     Variable,
     is_fixed,
 )
+from truespan.sql.functions.operators import equal
+from truespan.sql.functions.sizes import check_size, rough_size
+
+MAX_LAMBDA_S = 1.0
+"""Of processor time, for one array and the lambdas within its own. Nothing can interrupt them."""
 
 Bindings = dict[object, Value]
 """One run's parameters by name, and what closures have worked out from them, by closure."""
@@ -36,9 +44,12 @@ def compile_expression(expression: Expression, variables: Sequence[Variable] = (
     assert not isinstance(expression, Subquery), "The planner gives each subquery an operator"
     arguments = [compile_expression(each, variables) for each in expression.arguments]
     if isinstance(expression, Call):
+        match expression.arguments:
+            case (Variable() as column, Constant(value=value)) if value is not None:
+                return _against_constant(expression.apply, variables.index(column), value)
         return _strict(expression.apply, arguments)
-    if expression.form is Form.IN:
-        return _membership(expression, *arguments)
+    if expression.form in _INFORMED_FORMS:
+        return _INFORMED_FORMS[expression.form](expression, *arguments)
     return _FORMS[expression.form](*arguments)
 
 
@@ -55,11 +66,22 @@ def compile_row(
     return lambda page, bindings: [tuple([part(row, bindings) for part in parts]) for row in page]
 
 
+def _against_constant(apply: Callable[..., Value], position: int, constant: Value) -> Evaluate:
+    return lambda row, bindings: (
+        None if (value := row[position]) is None else apply(value, constant)
+    )
+
+
 def _strict(apply: Callable[..., Value], arguments: list[Evaluate]) -> Evaluate:
     def of_any(row: Values, bindings: Bindings) -> Value:
         values = [argument(row, bindings) for argument in arguments]
         return None if None in values else apply(*values)
 
+    if len(arguments) == 1:
+        (only,) = arguments
+        return lambda row, bindings: (
+            None if (value := only(row, bindings)) is None else apply(value)
+        )
     if len(arguments) != 2:
         return of_any
     first, second = arguments
@@ -115,6 +137,8 @@ def _between(operand: Evaluate, lower: Evaluate, upper: Evaluate) -> Evaluate:
 
 def _membership(expression: Special, operand: Evaluate, array: Evaluate) -> Evaluate:
     is_reusable = is_fixed(expression.arguments[1])
+    if expression.arguments[0].type.kind is Kind.STRUCT:
+        return _struct_membership(operand, array, is_reusable)
 
     def evaluate(row: Values, bindings: Bindings) -> bool | None:
         if (members := bindings.get(array)) is None:
@@ -125,6 +149,25 @@ def _membership(expression: Special, operand: Evaluate, array: Evaluate) -> Eval
             return None if members else False
         # A set would find a NaN by its identity.
         return True if value in members and value == value else None if None in members else False
+
+    return evaluate
+
+
+def _struct_membership(operand: Evaluate, array: Evaluate, is_reusable: bool) -> Evaluate:
+    """A struct with a NULL or a NaN in it is not equal to itself, and a set cannot judge it."""
+
+    def evaluate(row: Values, bindings: Bindings) -> bool | None:
+        if (members := bindings.get(array)) is None:
+            every = set(array(row, bindings) or ())
+            members = every, [each for each in every if not equal(each, each)]
+            if is_reusable:
+                bindings[array] = members
+        every, doubtful = members
+        value = operand(row, bindings)
+        if (is_whole := equal(value, value)) and value in every:
+            return True
+        others = doubtful if is_whole else every
+        return None if any(equal(value, each) is None for each in others) else False
 
     return evaluate
 
@@ -147,7 +190,7 @@ def _case_value(tested: Evaluate, *operands: Evaluate) -> Evaluate:
     def evaluate(row: Values, bindings: Bindings) -> Value:
         if (value := tested(row, bindings)) is not None:
             for when, then in branches:
-                if when(row, bindings) == value:
+                if equal(when(row, bindings), value):
                     return then(row, bindings)
         return operands[-1](row, bindings)
 
@@ -167,7 +210,7 @@ def _coalesce(*operands: Evaluate) -> Evaluate:
 def _null_if(operand: Evaluate, other: Evaluate) -> Evaluate:
     def evaluate(row: Values, bindings: Bindings) -> Value:
         value = operand(row, bindings)
-        return None if value == other(row, bindings) else value
+        return None if equal(value, other(row, bindings)) else value
 
     return evaluate
 
@@ -176,6 +219,53 @@ def _array(*elements: Evaluate) -> Evaluate:
     return lambda row, bindings: [element(row, bindings) for element in elements]
 
 
+def _struct(*fields: Evaluate) -> Evaluate:
+    return lambda row, bindings: tuple([field(row, bindings) for field in fields])
+
+
+def _names(expressions: Sequence[Expression]) -> list[str]:
+    return [each.name for each in expressions if isinstance(each, Parameter)]
+
+
+def _with(expression: Special, *operands: Evaluate) -> Evaluate:
+    definitions = list(zip(_names(expression.arguments[:-1:2]), operands[1::2], strict=True))
+
+    def evaluate(row: Values, bindings: Bindings) -> Value:
+        for name, value in definitions:
+            bindings[name] = value(row, bindings)
+        return operands[-1](row, bindings)
+
+    return evaluate
+
+
+def _lambda(expression: Special, array: Evaluate, *rest: Evaluate) -> Evaluate:
+    element_name, offset_name = _names(expression.arguments[1:3])
+    body = rest[-1]
+
+    def outcomes(elements: list[Value], row: Values, bindings: Bindings) -> Iterator[Value]:
+        deadline, size = time.thread_time() + MAX_LAMBDA_S, 0
+        for offset, element in enumerate(elements):
+            bindings[element_name], bindings[offset_name] = element, offset
+            yield (outcome := body(row, bindings))
+            check_size(expression.form.value, size := size + rough_size(outcome))
+            if time.thread_time() > deadline:
+                raise OutOfRange(f"{expression.form.value} takes too long over one array")
+
+    def evaluate(row: Values, bindings: Bindings) -> Value:
+        if (elements := array(row, bindings)) is None:
+            return None
+        results = list(outcomes(elements, row, bindings))
+        return results if expression.form is Form.TRANSFORM else list(compress(elements, results))
+
+    return evaluate
+
+
+_INFORMED_FORMS: dict[Form, Callable[..., Evaluate]] = {
+    Form.IN: _membership,
+    Form.WITH: _with,
+    Form.TRANSFORM: _lambda,
+    Form.FILTER: _lambda,
+}
 _FORMS: dict[Form, Callable[..., Evaluate]] = {
     Form.AND: _connective(False),
     Form.OR: _connective(True),
@@ -187,4 +277,5 @@ _FORMS: dict[Form, Callable[..., Evaluate]] = {
     Form.COALESCE: _coalesce,
     Form.NULLIF: _null_if,
     Form.ARRAY: _array,
+    Form.STRUCT: _struct,
 }

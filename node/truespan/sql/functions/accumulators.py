@@ -5,16 +5,17 @@ tablets can change an answer.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Protocol
 
 from truespan.errors import OutOfRange
-from truespan.schema import intervals, limits, values
+from truespan.schema import intervals, values
 from truespan.schema.codecs import cell_codec
 from truespan.schema.intervals import Interval
 from truespan.schema.types import INT64, NUMERIC, Type, Value
+from truespan.sql.functions.sizes import check_size
 
 State = Any
 """What MessagePack can hold."""
@@ -36,6 +37,14 @@ class Mergeable(Accumulator, Protocol):
 
     def merge(self, state: State) -> None:
         """As if the values behind `state` were added now."""
+
+
+def greatest(batch: Sequence[Value]) -> Value:
+    return math.nan if type(batch[0]) is float and any(map(math.isnan, batch)) else max(batch)
+
+
+def least(batch: Sequence[Value]) -> Value:
+    return math.nan if type(batch[0]) is float and any(map(math.isnan, batch)) else min(batch)
 
 
 def _pack_integers(*numbers: int) -> list[str]:
@@ -114,8 +123,7 @@ class Collection:
 def join(delimiter: Value, parts: list[Value]) -> Value:
     if delimiter is None:
         raise OutOfRange("Illegal NULL separator in STRING_AGG")
-    if sum(map(len, parts)) + len(delimiter) * (len(parts) - 1) > limits.MAX_CELL_BYTES:
-        raise OutOfRange(f"The result of STRING_AGG exceeds {limits.MAX_CELL_BYTES} bytes")
+    check_size("STRING_AGG", sum(map(len, parts)) + len(delimiter) * (len(parts) - 1))
     return delimiter.join(parts)
 
 

@@ -22,16 +22,16 @@ from truespan.schema.types import (
     Value,
     array_of,
 )
-from truespan.sql.functions import accumulators, numbers
+from truespan.sql.functions import accumulators
 from truespan.sql.functions.accumulators import Accumulator as Accumulator
 from truespan.sql.functions.accumulators import Collection, Count, Fold, IntervalSum, Mergeable
-from truespan.sql.functions.signatures import ANY, ARRAY, ORDERED, Signature, Slot
+from truespan.sql.functions.signatures import ANY, ARRAY, Fixed, Generic, Signature, is_ordered
 
 Start = Callable[..., Mergeable]
 """It takes the values of the arguments after the first."""
 
 
-def _fold(slot: Slot, fold: Callable[[list[Value]], Value]) -> list[Signature]:
+def _fold(slot: Type | Generic, fold: Callable[[list[Value]], Value]) -> list[Signature]:
     return [Signature((slot,), slot, lambda type_: Fold(type_, fold))]
 
 
@@ -58,8 +58,8 @@ SIGNATURES: dict[str, list[Signature]] = {
     "COUNT": [Signature((ANY,), INT64, lambda _: Count(len))],
     "COUNTIF": [Signature((BOOL,), INT64, lambda _: Count(sum))],
     "ANY_VALUE": _fold(ANY, operator.itemgetter(0)),
-    "MIN": _fold(ORDERED, lambda batch: numbers.least(*batch)),
-    "MAX": _fold(ORDERED, lambda batch: numbers.greatest(*batch)),
+    "MIN": [Signature((ANY,), ANY, partial(Fold, fold=accumulators.least), where=is_ordered)],
+    "MAX": [Signature((ANY,), ANY, partial(Fold, fold=accumulators.greatest), where=is_ordered)],
     "LOGICAL_AND": _fold(BOOL, all),
     "LOGICAL_OR": _fold(BOOL, any),
     "BIT_AND": _bitwise(operator.and_),
@@ -82,9 +82,7 @@ SIGNATURES: dict[str, list[Signature]] = {
     "ARRAY_AGG": [Signature((ANY,), ARRAY, lambda type_: Collection(type_, list))],
     "ARRAY_CONCAT_AGG": [Signature((ARRAY,), ARRAY, lambda type_: Collection(type_, _flatten))],
     "STRING_AGG": [
-        Signature((text,) * count, text, _start_joining)
-        for text in (STRING, BYTES)
-        for count in (1, 2)
+        Signature((text, Fixed(text)), text, _start_joining, optional=1) for text in (STRING, BYTES)
     ],
 }
 
@@ -99,16 +97,9 @@ def find_aggregate(name: str, argument: Type) -> tuple[Type, Start] | None:
     """The result's type and how to start on a group, for a first argument of just this type."""
     for signature in SIGNATURES.get(name, ()):
         slot, result = signature.arguments[0], signature.result
-        fits = {ANY: True, ORDERED: argument.is_ordered, ARRAY: bool(argument.element)}
-        if slot == argument or any(slot is each and fit for each, fit in fits.items()):
-            if isinstance(result, Type):
-                type_ = result
-            elif result is slot:
-                type_ = argument
-            elif argument.element:
-                return None
-            else:
-                type_ = array_of(argument)
+        if slot == argument or isinstance(slot, Generic):
+            if isinstance(result, Generic):
+                result = argument if result is slot else array_of(argument)
             assert callable(signature.apply)
-            return type_, partial(signature.apply, argument)
+            return result, partial(signature.apply, argument)
     return None

@@ -1,14 +1,15 @@
 """CAST, between each pair of types that allows it."""
 
-import datetime
 import math
 import uuid
 from collections.abc import Callable
 from decimal import ROUND_HALF_UP, Decimal
 
 from truespan.errors import OutOfRange
-from truespan.schema import values
+from truespan.schema import intervals, values
 from truespan.schema.types import Kind, Type, Value
+from truespan.sql.functions import civil
+from truespan.sql.functions.protos import Bundle
 
 Cast = Callable[[Value], Value]
 
@@ -29,12 +30,12 @@ def _to_float32(value: float | Decimal) -> float:
     return values.to_float32(float(value))
 
 
-def _format_float64(value: float) -> str:
+def format_float64(value: float) -> str:
     short = f"{value:.15g}"
     return short if float(short) == value else f"{value:.17g}"
 
 
-def _format_float32(value: float) -> str:
+def format_float32(value: float) -> str:
     for digits in (6, 8):
         if values.to_float32(float(text := f"{value:.{digits}g}")) == value:
             return text
@@ -47,19 +48,6 @@ def _parse_bool(text: str) -> bool:
     return text.lower() == "true"
 
 
-def _format_timestamp(timestamp_ns: int) -> str:
-    local = values.local_time(timestamp_ns)
-    fraction = f".{timestamp_ns % values.SECOND_NS:09}"
-    while fraction.endswith("000"):
-        fraction = fraction[:-3]
-    # An offset from before standard time has seconds, which the text has no place for.
-    offset = datetime.timedelta(minutes=int((local.utcoffset() or _NO_OFFSET) / _MINUTE))
-    text = local.astimezone(datetime.timezone(offset)).isoformat(" ")
-    return text[:19] + fraction.rstrip(".") + text[19:].removesuffix(":00")
-
-
-_NO_OFFSET, _MINUTE = datetime.timedelta(), datetime.timedelta(minutes=1)
-
 _FROM_FLOAT: dict[Kind, Cast] = {
     Kind.INT64: _round_to_int64,
     Kind.NUMERIC: _to_numeric,
@@ -69,8 +57,8 @@ _FROM_FLOAT: dict[Kind, Cast] = {
 _CASTS: dict[Kind, dict[Kind, Cast]] = {
     Kind.BOOL: {Kind.INT64: int, Kind.STRING: lambda value: str(value).lower()},
     Kind.INT64: {**_FROM_FLOAT, Kind.BOOL: bool, Kind.STRING: str},
-    Kind.FLOAT32: {**_FROM_FLOAT, Kind.STRING: _format_float32},
-    Kind.FLOAT64: {**_FROM_FLOAT, Kind.STRING: _format_float64},
+    Kind.FLOAT32: {**_FROM_FLOAT, Kind.STRING: format_float32},
+    Kind.FLOAT64: {**_FROM_FLOAT, Kind.STRING: format_float64},
     Kind.NUMERIC: {**_FROM_FLOAT, Kind.STRING: values.format_numeric},
     Kind.STRING: {
         Kind.BOOL: _parse_bool,
@@ -82,19 +70,35 @@ _CASTS: dict[Kind, dict[Kind, Cast]] = {
         Kind.DATE: values.parse_date,
         Kind.TIMESTAMP: values.parse_timestamp,
         Kind.UUID: values.parse_uuid,
+        Kind.INTERVAL: intervals.parse,
     },
     Kind.BYTES: {Kind.STRING: bytes.decode, Kind.UUID: lambda value: uuid.UUID(bytes=value)},
     Kind.DATE: {Kind.STRING: str, Kind.TIMESTAMP: lambda date: values.parse_timestamp(str(date))},
     Kind.TIMESTAMP: {
-        Kind.STRING: _format_timestamp,
-        Kind.DATE: lambda timestamp_ns: values.local_time(timestamp_ns).date(),
+        Kind.STRING: civil.to_string,
+        Kind.DATE: lambda timestamp_ns: civil.at(timestamp_ns, values.DEFAULT_ZONE).date(),
     },
     Kind.UUID: {Kind.STRING: str, Kind.BYTES: lambda value: value.bytes},
+    Kind.INTERVAL: {Kind.STRING: intervals.format_canonical},
 }
 
 
-def find_cast(source: Type, target: Type) -> Cast | None:
-    if not (convert := _CASTS.get(source.kind, {}).get(target.kind)):
+def find_cast(source: Type, target: Type, bundle: Bundle | None = None) -> Cast | None:
+    """Arrays and structs convert part by part, though SQL can ask that only of structs."""
+    if source.element and target.element:
+        element = find_cast(source.element, target.element, bundle)
+        return element and (
+            lambda array: [None if each is None else element(each) for each in array]
+        )
+    if source.kind is target.kind is Kind.STRUCT:
+        return _struct_cast(source, target, bundle)
+    if source == target:
+        return lambda value: value
+    if source.name or target.name:
+        convert = bundle.find_cast(source, target) if bundle else None
+    else:
+        convert = _CASTS.get(source.kind, {}).get(target.kind)
+    if not convert:
         return None
 
     def cast(value: Value) -> Value:
@@ -104,3 +108,13 @@ def find_cast(source: Type, target: Type) -> Cast | None:
             raise OutOfRange(f"Cannot cast {source} to {target}: {error!s:.200}") from None
 
     return cast
+
+
+def _struct_cast(source: Type, target: Type, bundle: Bundle | None) -> Cast | None:
+    pairs = zip(source.fields, target.fields, strict=False)
+    casts = [cast for (_, old), (_, new) in pairs if (cast := find_cast(old, new, bundle))]
+    if not len(casts) == len(source.fields) == len(target.fields):
+        return None
+    return lambda struct: tuple(
+        None if field is None else cast(field) for cast, field in zip(casts, struct, strict=True)
+    )

@@ -1,158 +1,91 @@
-"""The signatures of the scalar functions and operators."""
+"""Every scalar function and operator, by name."""
 
-import math
 import operator
+from collections.abc import Sequence
 
-from truespan.errors import OutOfRange
-from truespan.schema.types import (
-    BOOL,
-    BYTES,
-    FLOAT32,
-    FLOAT64,
-    INT64,
-    NUMERIC,
-    STRING,
-    Type,
-    Value,
+from truespan.schema.types import Type, Value
+from truespan.sql.functions import (
+    arithmetic,
+    arrays,
+    bits,
+    durations,
+    mathematics,
+    operators,
+    patterns,
+    strings,
+    times,
 )
-from truespan.schema.values import EXACT
-from truespan.sql.algebra import Form
-from truespan.sql.functions import numbers, sequences
-from truespan.sql.functions.numbers import Binary, dividing, on_float64, on_int64, on_numeric
-from truespan.sql.functions.signatures import ANY as ANY
-from truespan.sql.functions.signatures import ARRAY, ORDERED_ARRAY, Apply
-from truespan.sql.functions.signatures import ORDERED as ORDERED
-from truespan.sql.functions.signatures import Signature as Signature
+from truespan.sql.functions.casts import find_cast
+from truespan.sql.functions.signatures import (
+    ARRAY,
+    Apply,
+    ByType,
+    Fixed,
+    Functions,
+    Signature,
+    Slot,
+    safely,
+)
 
-
-def safely(apply: Apply) -> Apply:
-    """`apply`, with NULL in place of its errors."""
-
-    def safe(*arguments: Value) -> Value:
-        try:
-            return apply(*arguments)
-        except OutOfRange:
-            return None
-
-    return safe
-
-
-def _safe(signatures: list[Signature]) -> list[Signature]:
-    return [each._replace(apply=safely(each.apply)) for each in signatures if callable(each.apply)]
-
-
-def _binary(type_: Type, apply: Binary) -> Signature:
-    return Signature((type_, type_), type_, apply)
-
-
-def _arithmetic(symbol: str, plain: Binary, exact: Binary) -> list[Signature]:
-    return [
-        _binary(INT64, on_int64(symbol, plain)),
-        _binary(FLOAT64, on_float64(symbol, plain)),
-        _binary(NUMERIC, on_numeric(symbol, exact)),
-    ]
-
-
-def _unary(on_ints: Apply, on_floats: Apply, on_numerics: Apply) -> list[Signature]:
-    each = {INT64: on_ints, FLOAT64: on_floats, FLOAT32: on_floats, NUMERIC: on_numerics}
-    return [Signature((type_,), type_, apply) for type_, apply in each.items()]
-
-
-def _comparison(apply: Apply | Form, arity: int = 2) -> list[Signature]:
-    return [Signature((ORDERED,) * arity, BOOL, apply)]
-
-
-def _text_test(on_strings: Apply, on_bytes: Apply) -> list[Signature]:
-    return [
-        Signature((STRING, STRING), BOOL, on_strings),
-        Signature((BYTES, BYTES), BOOL, on_bytes),
-    ]
-
-
-_TEXTS = (STRING, BYTES)
-
-# Of the signatures that fit a call equally well, the first is taken.
-FUNCTIONS: dict[str, list[Signature]] = {
-    "$+": _arithmetic("+", operator.add, EXACT.add) + _unary(int, float, EXACT.plus),
-    "$-": _arithmetic("-", operator.sub, EXACT.subtract)
-    + _unary(numbers.negate_int64, operator.neg, EXACT.minus),
-    "$*": _arithmetic("*", operator.mul, EXACT.multiply),
-    "$/": [
-        _binary(FLOAT64, dividing(on_float64("/", operator.truediv))),
-        _binary(NUMERIC, dividing(on_numeric("/", EXACT.divide))),
-    ],
-    "$&": [_binary(INT64, operator.and_)],
-    "$|": [_binary(INT64, operator.or_)],
-    "$^": [_binary(INT64, operator.xor)],
-    "$~": [Signature((INT64,), INT64, operator.invert)],
-    "$<<": [_binary(INT64, numbers.shift_left)],
-    "$>>": [_binary(INT64, numbers.shift_right)],
-    "$||": [
-        *(_binary(text, sequences.concat) for text in _TEXTS),
-        Signature((ARRAY, ARRAY), ARRAY, operator.add),
-    ],
-    "$=": _comparison(operator.eq),
-    "$!=": _comparison(operator.ne),
-    "$<": _comparison(operator.lt),
-    "$<=": _comparison(operator.le),
-    "$>": _comparison(operator.gt),
-    "$>=": _comparison(operator.ge),
-    "$BETWEEN": _comparison(Form.BETWEEN, 3),
-    "$IS DISTINCT FROM": _comparison(Form.IS_DISTINCT),
-    "$IN": [Signature((ORDERED, ORDERED), BOOL, Form.IN, repeats=True)],
-    "$IN UNNEST": [Signature((ORDERED, ORDERED_ARRAY), BOOL, Form.IN)],
-    "$LIKE": _text_test(sequences.like, sequences.like_bytes),
-    "$IS NULL": [Signature((ANY,), BOOL, Form.IS_NULL)],
-    "$IS UNKNOWN": [Signature((BOOL,), BOOL, Form.IS_NULL)],
-    "$NOT": [Signature((BOOL,), BOOL, operator.not_)],
-    "$AND": [Signature((BOOL,), BOOL, Form.AND, repeats=True)],
-    "$OR": [Signature((BOOL,), BOOL, Form.OR, repeats=True)],
-    "$ARRAY": [Signature((ANY,), ARRAY, Form.ARRAY, repeats=True)],
-    "$OFFSET": [Signature((ARRAY, INT64), ANY, sequences.subscript(0))],
-    "$ORDINAL": [Signature((ARRAY, INT64), ANY, sequences.subscript(1))],
-    "IF": [Signature((BOOL, ANY, ANY), ANY, Form.CASE)],
-    "IFNULL": [Signature((ANY, ANY), ANY, Form.COALESCE)],
-    "COALESCE": [Signature((ANY,), ANY, Form.COALESCE, repeats=True)],
-    "NULLIF": [Signature((ORDERED, ORDERED), ORDERED, Form.NULLIF)],
-    "GREATEST": [Signature((ORDERED,), ORDERED, numbers.greatest, repeats=True)],
-    "LEAST": [Signature((ORDERED,), ORDERED, numbers.least, repeats=True)],
-    "ABS": _unary(numbers.abs_int64, abs, EXACT.abs),
-    "DIV": [
-        _binary(INT64, dividing(on_int64("/", numbers.quotient))),
-        _binary(NUMERIC, dividing(on_numeric("/", EXACT.divide_int))),
-    ],
-    "MOD": [
-        _binary(INT64, dividing(numbers.remainder)),
-        _binary(NUMERIC, dividing(on_numeric("%", EXACT.remainder))),
-    ],
-    "IS_NAN": [Signature((FLOAT64,), BOOL, math.isnan)],
-    "IS_INF": [Signature((FLOAT64,), BOOL, math.isinf)],
-    "CONCAT": [Signature((text,), text, sequences.concat, repeats=True) for text in _TEXTS],
-    "LENGTH": [Signature((text,), INT64, len) for text in _TEXTS],
-    "CHAR_LENGTH": [Signature((STRING,), INT64, len)],
-    "BYTE_LENGTH": [
-        Signature((STRING,), INT64, lambda text: len(text.encode())),
-        Signature((BYTES,), INT64, len),
-    ],
-    "LOWER": [Signature((text,), text, operator.methodcaller("lower")) for text in _TEXTS],
-    "UPPER": [Signature((text,), text, operator.methodcaller("upper")) for text in _TEXTS],
-    "STARTS_WITH": _text_test(str.startswith, bytes.startswith),
-    "ENDS_WITH": _text_test(str.endswith, bytes.endswith),
-    "SUBSTR": [
-        Signature((text, *bounds), text, sequences.substring)
-        for text in _TEXTS
-        for bounds in ((INT64,), (INT64, INT64))
-    ],
-    "ARRAY_LENGTH": [Signature((ARRAY,), INT64, len)],
+_ALIASES = {
+    "CHARACTER_LENGTH": "CHAR_LENGTH",
+    "OCTET_LENGTH": "BYTE_LENGTH",
+    "LCASE": "LOWER",
+    "UCASE": "UPPER",
+    "SUBSTRING": "SUBSTR",
+    "ADDDATE": "DATE_ADD",
+    "SUBDATE": "DATE_SUB",
+    "CEILING": "CEIL",
+    "POWER": "POW",
 }
-FUNCTIONS |= {
-    "SUBSTRING": FUNCTIONS["SUBSTR"],
-    "CHARACTER_LENGTH": FUNCTIONS["CHAR_LENGTH"],
-    "$SAFE_OFFSET": _safe(FUNCTIONS["$OFFSET"]),
-    "$SAFE_ORDINAL": _safe(FUNCTIONS["$ORDINAL"]),
-    "SAFE_ADD": _safe(FUNCTIONS["$+"][:3]),
-    "SAFE_SUBTRACT": _safe(FUNCTIONS["$-"][:3]),
-    "SAFE_NEGATE": _safe(FUNCTIONS["$-"][3:]),
-    "SAFE_MULTIPLY": _safe(FUNCTIONS["$*"]),
-    "SAFE_DIVIDE": _safe(FUNCTIONS["$/"]),
-}
+
+FUNCTIONS: Functions = {}
+for _module in (
+    operators,
+    arithmetic,
+    bits,
+    mathematics,
+    strings,
+    patterns,
+    arrays,
+    times,
+    durations,
+):
+    for _name, _signatures in _module.FUNCTIONS.items():
+        FUNCTIONS[_name] = [*FUNCTIONS.get(_name, ()), *_signatures]
+FUNCTIONS |= {alias: FUNCTIONS[name] for alias, name in _ALIASES.items()}
+
+
+def implementation(signature: Signature, types: Sequence[Type]) -> Apply:
+    """What an `algebra.Call` applies. A function that sees NULL takes its arguments as a STRUCT."""
+    apply = signature.apply.make(types) if isinstance(signature.apply, ByType) else signature.apply
+    assert callable(apply)
+
+    def unpack(arguments: tuple[Value, ...]) -> Value:
+        return apply(*arguments)
+
+    return unpack if signature.sees_null else apply
+
+
+def rebuild(name: str, arguments: Sequence[Type], result: Type) -> Apply | None:
+    """The `apply` of a resolved call, from its name and types. None if they are not enough."""
+    if name.startswith("SAFE.") or name == "$SAFE_CAST":
+        plain = "$CAST" if name == "$SAFE_CAST" else name.removeprefix("SAFE.")
+        apply = rebuild(plain, arguments, result)
+        return apply and safely(apply)
+    if name == "$CAST":
+        return find_cast(arguments[0], result)
+    if name == "$FIELD":
+        return operator.getitem
+    for signature in FUNCTIONS.get(name, ()):
+        types = [each for _, each in arguments[0].fields] if signature.sees_null else arguments
+        slots = signature.slots(len(types) - len(signature.options))
+        if slots is not None and all(map(_is_exactly, slots, types)):
+            return implementation(signature, types)
+    return None
+
+
+def _is_exactly(slot: Slot, type_: Type) -> bool:
+    if isinstance(slot, Fixed):
+        return slot.type == type_
+    return slot == type_ if isinstance(slot, Type) else slot is not ARRAY or bool(type_.element)

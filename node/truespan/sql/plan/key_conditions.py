@@ -20,7 +20,7 @@ from truespan.sql.algebra import (
     Variable,
     is_fixed,
 )
-from truespan.sql.functions.sequences import like_prefix
+from truespan.sql.functions.patterns import like_prefix
 
 _MIRRORED = {"$=": "=", "$<": ">", "$<=": ">=", "$>": "<", "$>=": "<="}
 

@@ -44,6 +44,19 @@ class Default(Node):
 
 
 @dataclass(frozen=True, slots=True)
+class Modifiers:
+    """What may follow an aggregate's arguments."""
+
+    nulls: str | None = None
+    """IGNORE or RESPECT."""
+    having: "tuple[Expression, bool] | None" = None
+    """With whether it is HAVING MAX."""
+    order_by: "tuple[tuple[Expression, bool], ...]" = ()
+    """Each with whether it descends."""
+    limit: "Expression | None" = None
+
+
+@dataclass(frozen=True, slots=True)
 class Call(Node):
     """A function, by its name in upper case, or an operator, by a name that starts with `$`."""
 
@@ -51,9 +64,12 @@ class Call(Node):
     arguments: tuple["Expression", ...]
     height: int = field(compare=False)
     type: Type | None = None
-    """The target of a cast, or an array literal's declared type."""
+    """The target of a cast, or a constructor's declared type."""
     distinct: bool = False
     safe: bool = False
+    labels: tuple[str, ...] = ()
+    """The names in `$STRUCT`, `$FIELD`, `$WITH`, `$LAMBDA`, `$NAMED` and `$SEQUENCE`."""
+    modifiers: Modifiers | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,3 +81,10 @@ class Subquery(Node):
 
 
 Expression = Literal | Parameter | Path | Default | Call | Subquery
+
+
+def implicit_name(node: Expression) -> str:
+    """What a column or a field is called if it has no alias. It may be empty."""
+    if isinstance(node, Path):
+        return node.names[-1]
+    return node.labels[0] if isinstance(node, Call) and node.name == "$FIELD" else ""

@@ -1,0 +1,226 @@
+"""The calls that have typing rules of their own, and which rule each call gets."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NoReturn
+
+from truespan.schema import intervals
+from truespan.schema.types import BOOL, INT64, INTERVAL, STRING, TIMESTAMP, Kind, Type, array_of
+from truespan.sql import algebra
+from truespan.sql.algebra import Constant, Expression, Form, Special
+from truespan.sql.functions import aggregates
+from truespan.sql.functions.casts import find_cast
+from truespan.sql.functions.catalog import FUNCTIONS
+from truespan.sql.functions.signatures import ANY, Signature, is_equatable, safely
+from truespan.sql.parse import syntax
+from truespan.sql.resolve import aggregate_calls, calls, coercion, composites
+from truespan.sql.resolve.coercion import Operand, StructLiteral
+from truespan.sql.resolve.scope import Scope
+
+if TYPE_CHECKING:
+    from truespan.sql.resolve.expressions import ExpressionResolver
+
+Rule = Callable[["ExpressionResolver", syntax.Call, Scope], Operand]
+
+CURRENT_TIME = ("CURRENT_TIMESTAMP", "CURRENT_DATE")
+MAX_PATH_FIELDS = 75
+
+_SEQUENCE_METHODS = {
+    "GET_NEXT_SEQUENCE_VALUE": lambda draws, name: draws.next(name),
+    "GET_INTERNAL_SEQUENCE_STATE": lambda draws, name: draws.state(name),
+    "GET_TABLE_COLUMN_IDENTITY_STATE": lambda draws, name: draws.identity_state(name),
+}
+_MISPLACED = {
+    "$NAMED": "This function takes no named argument",
+    "$LAMBDA": "This function takes no lambda here",
+    "$SEQUENCE": "This function takes no sequence",
+    "PENDING_COMMIT_TIMESTAMP": "PENDING_COMMIT_TIMESTAMP() may only be the whole value of a "
+    "column in an INSERT or UPDATE",
+}
+
+
+def rule_for(resolver: "ExpressionResolver", node: syntax.Call) -> Rule:
+    if node.name in aggregates.NAMES or node.name == "$COUNT ROWS":
+        return aggregate_calls.aggregate
+    if node.distinct or node.modifiers:
+        modifier = "DISTINCT" if node.distinct else "An aggregate's modifier"
+        raise resolver.source.invalid(node.at, f"{modifier} is not allowed in {node.name}")
+    return _RULES.get(node.name, calls.function)
+
+
+def _misplaced(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> NoReturn:
+    raise resolver.source.invalid(node.at, _MISPLACED[node.name])
+
+
+def current_time(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> Expression:
+    now = algebra.Parameter(TIMESTAMP, algebra.NOW)
+    if node.name == "CURRENT_DATE":
+        zone = [resolver.operand(each, scope) for each in node.arguments]
+        return calls.apply(resolver, node.at, "$EXTRACT DATE", [now, *zone], safe=node.safe)
+    if node.arguments:
+        raise resolver.source.invalid(node.at, "CURRENT_TIMESTAMP takes no arguments")
+    return now
+
+
+def _sequence(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> Expression:
+    is_of_column = node.name == "GET_TABLE_COLUMN_IDENTITY_STATE"
+    match node.arguments:
+        case (syntax.Call(name="$SEQUENCE", labels=(name,)),) if not is_of_column:
+            pass
+        case (syntax.Literal(value=str(name), type=type_),) if is_of_column and type_ == STRING:
+            pass
+        case _:
+            wanted = "'table.column'" if is_of_column else "SEQUENCE name"
+            raise resolver.source.invalid(node.at, f"Expected {node.name}({wanted})")
+    resolver.sequences.append((name, node.at))
+    arguments = (algebra.Parameter(INT64, algebra.SEQUENCES), Constant(STRING, name))
+    return algebra.Call(INT64, node.name, arguments, _SEQUENCE_METHODS[node.name], volatile=True)
+
+
+def _cast(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> Expression:
+    assert node.type
+    operand = resolver.operand(node.arguments[0], scope)
+    source, target = coercion.default_type(operand), resolver.declared_type(node.at, node.type)
+    if not _is_castable(resolver, operand, target):
+        raise resolver.source.invalid(node.at, f"Invalid cast from {source} to {target}")
+    cast = find_cast(source, target, resolver.bundle)
+    if cast and node.safe and operand.type:
+        arguments = (resolver.convert(operand, source),)
+        return algebra.Call(target, "$SAFE_CAST", arguments, safely(cast))
+    return resolver.convert(operand, target)
+
+
+def _is_castable(resolver: "ExpressionResolver", operand: Operand, target: Type) -> bool:
+    source = operand.type
+    if not source or source.element:
+        return coercion.cost(coercion.settled(operand), target) is not None
+    if source.kind is target.kind is Kind.STRUCT and len(source.fields) == len(target.fields):
+        plain = map(coercion.computed, coercion.field_types(source))
+        fields = operand.fields if isinstance(operand, StructLiteral) else plain
+        pairs = zip(fields, coercion.field_types(target), strict=True)
+        return all(_is_castable(resolver, *pair) for pair in pairs)
+    return find_cast(source, target, resolver.bundle) is not None
+
+
+def _interval(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> Operand:
+    match node.arguments:
+        case (syntax.Literal(value=str(text)) as amount, syntax.Path(names=(unit,))) if (
+            amount.type == STRING
+        ):
+            try:
+                return Constant(INTERVAL, intervals.parse_unit(text, unit.upper()))
+            except ValueError as error:
+                raise resolver.source.invalid(node.at, str(error)) from None
+    return calls.function(resolver, node, scope)
+
+
+def _case(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> Expression:
+    """The operands are the value if any, each WHEN with its THEN, and the ELSE."""
+    operands = [resolver.operand(each, scope) for each in node.arguments]
+    form = Form(node.name)
+    first_when = int(form is Form.CASE_VALUE)
+    results = [*range(first_when + 1, len(operands), 2), len(operands) - 1]
+    tests = [*range(first_when), *range(first_when, len(operands) - 1, 2)]
+    test = Signature((ANY if first_when else BOOL,), BOOL, form, repeats=1, where=is_equatable)
+    converted: dict[int, Expression] = {}
+    for positions, signature in ((tests, test), (results, Signature((ANY,), ANY, form, repeats=1))):
+        chosen = [operands[at] for at in positions]
+        arguments, _ = calls.bind(resolver, node.at, "$CASE", [signature], chosen, {})
+        converted.update(zip(positions, arguments, strict=True))
+    ordered = tuple(converted[at] for at in range(len(operands)))
+    return Special(ordered[-1].type, form, ordered)
+
+
+def _truth(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> Expression:
+    operands = [resolver.operand(node.arguments[0], scope)]
+    (tested,), _ = calls.bind(resolver, node.at, node.name, FUNCTIONS["$NOT"], operands, {})
+    outcomes = (Constant(BOOL, each) for each in (node.name == "$IS TRUE", True, False))
+    return Special(BOOL, Form.CASE_VALUE, (tested, *outcomes))
+
+
+def _in_array(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> Expression:
+    sought, members = (resolver.operand(each, scope) for each in node.arguments)
+    # Unlike an array's elements, a subquery's rows can be widened to meet the other side.
+    if isinstance(query := node.arguments[1], syntax.Subquery) and query.yields == "IN":
+        element = coercion.computed(coercion.default_type(members).scalar)
+        if shared := coercion.supertype([element, sought]):
+            members = resolver.convert(members, array_of(shared))
+    return calls.apply(resolver, node.at, node.name, [sought, members])
+
+
+def _bind_local(
+    resolver: "ExpressionResolver", scope: Scope, name: str | None, type_: Type
+) -> tuple[algebra.Parameter, Scope]:
+    """Locals are numbered by depth, so that two copies of one expression resolve alike."""
+    local = algebra.Parameter(type_, f"{algebra.LOCAL}{len(resolver.locals)}")
+    resolver.locals.append(local)
+    return local, replace(
+        scope, aliases={**scope.aliases, name.lower(): [local]}
+    ) if name else scope
+
+
+def _check_distinct(resolver: "ExpressionResolver", at: int, names: Sequence[str]) -> None:
+    if len({name.lower() for name in names}) < len(names):
+        raise resolver.source.invalid(at, "The same name is introduced twice")
+
+
+def _with(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> Expression:
+    _check_distinct(resolver, node.at, node.labels)
+    depth = len(resolver.locals)
+    arguments: list[Expression] = []
+    for name, argument in zip(node.labels, node.arguments, strict=False):
+        value = resolver.resolve(argument, scope)
+        local, scope = _bind_local(resolver, scope, name, value.type)
+        arguments += (local, value)
+    result = resolver.resolve(node.arguments[-1], scope)
+    del resolver.locals[depth:]
+    return Special(result.type, Form.WITH, (*arguments, result))
+
+
+def _with_lambda(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> Operand:
+    source, most_names = resolver.source, 1 if node.name == "ARRAY_INCLUDES" else 2
+    match node.arguments:
+        case (first, syntax.Call(name="$LAMBDA", arguments=(body,), labels=names)):
+            array = resolver.resolve(first, scope)
+        case _ if node.name in FUNCTIONS:
+            return calls.function(resolver, node, scope)
+        case _:
+            raise source.invalid(node.at, f"{node.name} takes an array and a lambda")
+    if not array.type.element or len(names) > most_names:
+        raise source.invalid(node.at, f"No matching signature for function {node.name}")
+    if node.safe:
+        raise source.invalid(node.at, f"Function {node.name} does not support SAFE error mode")
+    _check_distinct(resolver, node.at, names)
+    scope = replace(scope, clause="A lambda", aggregates=None)
+    element, scope = _bind_local(resolver, scope, names[0], array.type.element)
+    offset, scope = _bind_local(resolver, scope, names[1] if names[1:] else None, INT64)
+    is_transform = node.name == "ARRAY_TRANSFORM"
+    result = resolver.resolve(body, scope) if is_transform else resolver.condition(body, scope)
+    del resolver.locals[-2:]
+    arguments = (array, element, offset, result)
+    if is_transform:
+        if result.type.element:
+            raise source.invalid(node.at, "Arrays of arrays are not supported")
+        return Special(array_of(result.type), Form.TRANSFORM, arguments)
+    kept = Special(array.type, Form.FILTER, arguments)
+    if node.name == "ARRAY_FILTER":
+        return kept
+    count = resolver.call(node.at, "ARRAY_LENGTH", [kept])
+    return resolver.call(node.at, "$>", [count, Constant(INT64, 0)])
+
+
+_RULES: dict[str, Rule] = {
+    "$ARRAY": composites.array_constructor,
+    "$STRUCT": composites.struct_constructor,
+    "$FIELD": composites.field_access,
+    "$CAST": _cast,
+    "$INTERVAL": _interval,
+    "$IN UNNEST": _in_array,
+    "$WITH": _with,
+    **dict.fromkeys(("$CASE", "$CASE VALUE"), _case),
+    **dict.fromkeys(("$IS TRUE", "$IS FALSE"), _truth),
+    **dict.fromkeys(("ARRAY_TRANSFORM", "ARRAY_FILTER", "ARRAY_INCLUDES"), _with_lambda),
+    **dict.fromkeys(CURRENT_TIME, current_time),
+    **dict.fromkeys(_SEQUENCE_METHODS, _sequence),
+    **dict.fromkeys(_MISPLACED, _misplaced),
+}
