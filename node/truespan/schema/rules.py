@@ -217,7 +217,7 @@ def _rulebook(database_id: int, schema: Schema, compile_formula: CompileFormula)
 
 
 def _drawn_from(sequence: model.Sequence) -> Formula:
-    return Formula(lambda row, ambient: ambient[SEQUENCES].next(sequence), is_deterministic=False)
+    return Formula(lambda row, ambient: ambient[SEQUENCES].draw(sequence), is_deterministic=False)
 
 
 def _unguarded(column: Column) -> Column:

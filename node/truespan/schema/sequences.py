@@ -46,7 +46,17 @@ class Draws:
             except NotReady as lack:
                 await lack.fetch()
 
-    def next(self, sequence: Sequence) -> int:
+    def next(self, name: str) -> int:
+        return self.draw(_found(self._schema.find_sequence(name), name))
+
+    def state(self, name: str) -> int | None:
+        """A counter above all that have been used, or None if none has."""
+        return self._state(_found(self._schema.find_sequence(name), name))
+
+    def identity_state(self, name: str) -> int | None:
+        return self._state(_found(find_identity(self._schema, name), name))
+
+    def draw(self, sequence: Sequence) -> int:
         transaction, counter = self._reader, self._counter(sequence)
         if not isinstance(transaction, ReadWriteTransaction):
             raise InvalidArgument(
@@ -66,8 +76,7 @@ class Draws:
         refill = transaction.counters.refill
         raise NotReady(functools.partial(refill, transaction.database, counter, count))
 
-    def state(self, sequence: Sequence) -> int | None:
-        """A counter above all that have been used, or None if none has."""
+    def _state(self, sequence: Sequence) -> int | None:
         if sequence.id not in self._states:
             raise NotReady(functools.partial(self._read_state, sequence))
         return self._states[sequence.id]
@@ -82,6 +91,20 @@ class Draws:
         if sequence.id not in self._counters:
             self._counters[sequence.id] = counter_of(self._reader.database, self._schema, sequence)
         return self._counters[sequence.id]
+
+
+def find_identity(schema: Schema, name: str) -> Sequence | None:
+    """That of the column named as `table.column`."""
+    table_name, _, column_name = name.rpartition(".")
+    table = schema.find_table(table_name)
+    column = table.find_column(column_name) if table else None
+    return column.identity if column else None
+
+
+def _found(sequence: Sequence | None, name: str) -> Sequence:
+    if sequence is None:
+        raise InvalidArgument(f"Sequence not found: {name}")
+    return sequence
 
 
 def counter_of(database: Database, schema: Schema, sequence: Sequence) -> Counter:

@@ -1,12 +1,12 @@
 """Compiling a schema's expressions: defaults, generated columns and checks."""
 
-from collections.abc import Iterator
-
 from truespan.schema.formulas import Formula
 from truespan.schema.model import Schema, Table
+from truespan.schema.sequences import find_identity
 from truespan.schema.types import COMMIT_TIMESTAMP, TIMESTAMP, Type
 from truespan.sql import algebra
 from truespan.sql.execute.expressions import compile_expression
+from truespan.sql.functions.protos import Bundle
 from truespan.sql.parse import syntax
 from truespan.sql.parse.cursor import Cursor
 from truespan.sql.parse.expressions import expression
@@ -15,37 +15,36 @@ from truespan.sql.resolve import coercion
 from truespan.sql.resolve.expressions import ExpressionResolver
 from truespan.sql.resolve.scope import Range, Scope
 
+STAMP = algebra.Constant(TIMESTAMP, COMMIT_TIMESTAMP)
+
 
 def compile_formula(schema: Schema, table: Table, text: str, type_: Type) -> Formula:
     """Raises what a user should see if `text` is not an expression of that type over one row."""
-    source = Source(text)
-    cursor = Cursor(source)
-    node = expression(cursor)
-    cursor.expect_end()
-    if is_pending_timestamp(node) and type_ == TIMESTAMP:
-        return Formula(
-            lambda row, ambient: COMMIT_TIMESTAMP, is_deterministic=False, is_commit_timestamp=True
-        )
-    resolver = ExpressionResolver(source, {})
-    ids = {resolver.variable(each.name, each.type): each.id for each in table.written_columns}
-    row = Range(table.name.rpartition(".")[2], list(ids))
-    operand = resolver.operand(node, Scope("A schema's expression", [row]))
-    if coercion.cost(operand, type_) is None:
-        found = coercion.default_type(operand)
-        raise source.invalid(node.at, f"Expected type {type_}; found {found}")
-    resolved = resolver.convert(operand, type_)
-    if resolver.used_parameters:
-        raise source.invalid(node.at, "A schema's expression cannot contain a query parameter")
+    resolved, ids, sequences = _resolve(schema, table, text, type_)
     variables = list(dict.fromkeys(algebra.variables_in(resolved)))
-    column_ids, evaluate = (
-        tuple(map(ids.__getitem__, variables)),
-        compile_expression(resolved, variables),
-    )
+    column_ids = tuple(ids[each] for each in variables)
+    evaluate = compile_expression(resolved, variables)
+    is_stamp = resolved is STAMP
     return Formula(
         lambda row, ambient: evaluate(tuple(map(row.get, column_ids)), ambient),
         column_ids,
-        is_deterministic=not any(map(_varies, parts(resolved))),
+        sequences,
+        not (is_stamp or algebra.is_volatile(resolved) or _reads_clock(resolved)),
+        is_stamp,
     )
+
+
+def resolve_formula(
+    schema: Schema, table: Table, text: str, type_: Type
+) -> tuple[algebra.Expression, dict[algebra.Variable, int]]:
+    """With the id of the column that each of its variables stands for."""
+    return _resolve(schema, table, text, type_)[:2]
+
+
+def check_sequences(schema: Schema, resolver: ExpressionResolver) -> None:
+    for name, at in resolver.sequences:
+        if not (schema.find_sequence(name) or find_identity(schema, name)):
+            raise resolver.source.invalid(at, f"Sequence not found: {name}")
 
 
 def is_pending_timestamp(node: syntax.Expression) -> bool:
@@ -55,12 +54,30 @@ def is_pending_timestamp(node: syntax.Expression) -> bool:
     return False
 
 
-def parts(whole: algebra.Expression) -> Iterator[algebra.Expression]:
-    yield whole
-    if isinstance(whole, algebra.Compound):
-        for argument in whole.arguments:
-            yield from parts(argument)
+def _resolve(
+    schema: Schema, table: Table, text: str, type_: Type
+) -> tuple[algebra.Expression, dict[algebra.Variable, int], tuple[str, ...]]:
+    source = Source(text)
+    cursor = Cursor(source)
+    node = expression(cursor)
+    cursor.expect_end()
+    if is_pending_timestamp(node) and type_ == TIMESTAMP:
+        return STAMP, {}, ()
+    resolver = ExpressionResolver(source, {})
+    resolver.bundle = Bundle(schema.proto_types, schema.proto_descriptors)
+    ids = {resolver.variable(each.name, each.type): each.id for each in table.written_columns}
+    row = Range(table.name.rpartition(".")[2], list(ids))
+    operand = resolver.operand(node, Scope("A schema's expression", [row]))
+    if coercion.cost(operand, type_) is None:
+        found = coercion.default_type(operand)
+        raise source.invalid(node.at, f"Expected type {type_}; found {found}")
+    resolved = resolver.convert(operand, type_)
+    if resolver.used_parameters:
+        raise source.invalid(node.at, "A schema's expression cannot contain a query parameter")
+    check_sequences(schema, resolver)
+    return resolved, ids, tuple(dict.fromkeys(name for name, _ in resolver.sequences))
 
 
-def _varies(part: algebra.Expression) -> bool:
-    return isinstance(part, algebra.Parameter)
+def _reads_clock(resolved: algebra.Expression) -> bool:
+    parts = algebra.parts_of(resolved)
+    return any(isinstance(each, algebra.Parameter) and each.name == algebra.NOW for each in parts)

@@ -1,8 +1,8 @@
 """A prepared statement, and one run of it."""
 
 import struct
-from collections.abc import Mapping
-from contextlib import closing
+from collections.abc import Awaitable, Mapping
+from contextlib import aclosing, closing
 from dataclasses import dataclass
 from time import perf_counter_ns
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 from truespan.errors import InvalidArgument
 from truespan.placement.database import Database
 from truespan.schema.model import Schema
+from truespan.schema.sequences import Draws, NotReady
 from truespan.schema.types import Type, Value
 from truespan.sql import algebra
 from truespan.sql.execute.dml import Modifier
@@ -20,6 +21,7 @@ from truespan.sql.execute.pacing import Pacer
 from truespan.sql.execute.run import Query, Run
 from truespan.sql.execute.scans import Scan
 from truespan.sql.explain import OperatorStats, PlanNode, QueryStats
+from truespan.sql.formulas import check_sequences
 from truespan.sql.parse.source import Source
 from truespan.sql.parse.statements import parse_statement
 from truespan.sql.plan.demand import Setting
@@ -69,12 +71,15 @@ class Statement:
         source = Source(sql)
         expressions = ExpressionResolver(source, parameter_types)
         body, hints = resolve_statement(parse_statement(source), schema, expressions)
+        check_sequences(schema, expressions)
         self.sql = sql
         self.is_dml = isinstance(body, algebra.Modify)
         self.parameter_types: Mapping[str, Type] = expressions.parameter_types
         """Declared or inferred. A parameter that has no type and is not used is left out."""
         self._used_parameters = list(expressions.used_parameters.values())
         self._memory = memory
+        self._schema = schema
+        self._uses_sequences = bool(expressions.sequences)
 
         relation = body.input if isinstance(body, algebra.Modify) else body
         self._modifier = Modifier(body, schema) if isinstance(body, algebra.Modify) else None
@@ -140,7 +145,8 @@ class Execution:
         """Complete once the pages have ended."""
         self._statement = statement
         self._reader = reader
-        self._parameters = parameters
+        self._draws = Draws(reader, statement._schema)
+        self._parameters = parameters | {algebra.SEQUENCES: self._draws}
         self._partition = options.partition
         self._profile: dict[object, OperatorStats] | None = {} if options.profile else None
         self._key = options.resume[_ROW_COUNT.size :]
@@ -153,16 +159,22 @@ class Execution:
             raise InvalidArgument(
                 "DML statements can only be performed in a read-write transaction."
             )
-        return self._pages(self._begin())
+        return (
+            self._drawing_pages() if self._statement._uses_sequences else self._pages(self._begin())
+        )
 
     async def change(self) -> Changed:
         """Runs DML. If it fails, it has written nothing."""
         statement, transaction = self._statement, self._reader
-        if statement._modifier is None:
+        if (modifier := statement._modifier) is None:
             raise InvalidArgument(f"Not a DML statement: {statement.sql:.100}")
         assert isinstance(transaction, ReadWriteTransaction)
-        run = self._begin()
-        return await statement._modifier.run(self._pages(run), transaction, run.bindings)
+
+        def attempt() -> Awaitable[Changed]:
+            run = self._begin()
+            return modifier.run(self._pages(run), transaction, run.bindings)
+
+        return await self._draws.attempt(attempt)
 
     def position_after(self, rows: int) -> bytes:
         """Where to resume after this run's first `rows`: all but some of its latest page."""
@@ -187,6 +199,24 @@ class Execution:
             within,
         )
         return Run(query)
+
+    async def _drawing_pages(self) -> Pages:
+        """Each time that a sequence runs out, it is resumed after the rows that it has given."""
+        given = 0
+        while True:
+            passed = given
+            start = self._key, self._rows_before_key
+            try:
+                async with aclosing(self._pages(self._begin())) as pages:
+                    async for page in pages:
+                        rows, passed = page[passed:], max(0, passed - len(page))
+                        if rows:
+                            given += len(rows)
+                            yield rows
+                return
+            except NotReady as lack:
+                await lack.fetch()
+                (self._key, self._rows_before_key), self.stats.rows_returned = start, 0
 
     async def _pages(self, run: Run) -> Pages:
         query, began_ns = run.query, perf_counter_ns()

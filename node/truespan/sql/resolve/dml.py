@@ -5,18 +5,16 @@ from dataclasses import replace
 
 from truespan.schema.batches import DEFAULT
 from truespan.schema.model import Column, Index, Schema, Table
-from truespan.schema.types import COMMIT_TIMESTAMP, STRING, TIMESTAMP, Kind
+from truespan.schema.types import STRING, TIMESTAMP, Kind
 from truespan.sql import algebra
 from truespan.sql.algebra import Expression, Modify, Verb
-from truespan.sql.formulas import is_pending_timestamp, parts
+from truespan.sql.formulas import STAMP, is_pending_timestamp
 from truespan.sql.parse import syntax
 from truespan.sql.resolve import coercion
 from truespan.sql.resolve.coercion import Operand
 from truespan.sql.resolve.expressions import ExpressionResolver
 from truespan.sql.resolve.queries import QueryResolver
 from truespan.sql.resolve.scope import Range, Scope
-
-_STAMP = algebra.Constant(TIMESTAMP, COMMIT_TIMESTAMP)
 
 
 class DmlResolver:
@@ -184,7 +182,8 @@ class DmlResolver:
     def _refuse_subqueries(
         self, clause: syntax.Node, name: str, expressions: Sequence[Expression | None]
     ) -> None:
-        if any(isinstance(part, algebra.Subquery) for e in expressions if e for part in parts(e)):
+        parts = algebra.parts_of(*filter(None, expressions))
+        if any(isinstance(part, algebra.Subquery) for part in parts):
             raise self._source.unsupported(clause.at, f"A subquery in {name}")
 
     def _selected(self, query: syntax.Query, columns: Sequence[Column]) -> algebra.Project:
@@ -192,7 +191,7 @@ class DmlResolver:
 
         def item(position: int, node: syntax.Expression, scope: Scope) -> Expression:
             if is_pending_timestamp(node):  # It has no value yet, so the query itself sees a NULL.
-                stamped[position] = _STAMP
+                stamped[position] = STAMP
                 return algebra.Constant(TIMESTAMP, None)
             # A bare value takes its type from the column. The rest convert after any grouping.
             is_bare = isinstance(node, syntax.Literal | syntax.Parameter)
@@ -222,7 +221,7 @@ class DmlResolver:
         if isinstance(node, syntax.Default):
             return algebra.Constant(column.type, DEFAULT)
         if is_pending_timestamp(node):
-            return self._coerce(node.at, _STAMP, column)
+            return self._coerce(node.at, STAMP, column)
         return self._coerce(node.at, self._expressions.operand(node, scope), column)
 
     def _coerce(self, at: int, operand: Operand, column: Column) -> Expression:
