@@ -2,7 +2,7 @@ from functools import reduce
 
 import pytest
 
-from truespan.errors import FailedPrecondition, InvalidArgument, NotFound, Unimplemented
+from truespan.errors import FailedPrecondition, InvalidArgument, NotFound
 from truespan.schema.model import Schema
 from truespan.sql.ddl import apply_ddl, parse_create_database, schema_ddl
 
@@ -74,7 +74,6 @@ def test_interleaving_stops_at_seven_tables():
         ("CREATE TABLE `a b` () PRIMARY KEY ()", InvalidArgument, "name not valid"),
         (TABLE.format("K INT64 PRIMARY KEY"), InvalidArgument, "more than one"),
         (TABLE.format("K INT64, k BOOL"), FailedPrecondition, "Duplicate column"),
-        (TABLE.format("X INT64"), NotFound, "nonexistent key column K"),
         (TABLE.format("K STRING"), InvalidArgument, r'Expected "\("'),
         (TABLE.format("K STRING(0)"), InvalidArgument, "Bad length"),
         (TABLE.format("K JSON"), InvalidArgument, "part of the primary key"),
@@ -84,15 +83,6 @@ def test_interleaving_stops_at_seven_tables():
         (CHILD.format("STRING(11) NOT NULL", "K DESC"), FailedPrecondition, "parent key column K"),
         (CHILD.format("STRING(10) NOT NULL", ""), FailedPrecondition, "parent key column K"),
         (CHILD.format("INT64", "K") + "x", NotFound, "Table not found: Px"),
-        ("CREATE UNIQUE INDEX I ON P (Seen)", Unimplemented, "CREATE UNIQUE INDEX"),
-        ("ALTER TABLE P ADD COLUMN X BOOL", Unimplemented, "ALTER TABLE"),
-        (TABLE.format("K INT64 DEFAULT (1)"), Unimplemented, "DEFAULT"),
-        (TABLE.format("K INT64, G INT64 AS (K) STORED"), Unimplemented, "generated"),
-        (TABLE.format("K INT64, CONSTRAINT c CHECK (K > 0)"), Unimplemented, "CHECK"),
-        (TABLE.format("K INT64, FOREIGN KEY (K) REFERENCES P (K)"), Unimplemented, "FOREIGN KEY"),
-        (TABLE.format("K INT64, M my.Message"), Unimplemented, "PROTO"),
-        (TABLE.format("K INT64") + ", INTERLEAVE IN P", Unimplemented, "without PARENT"),
-        (TABLE.format("K INT64") + ", ROW DELETION POLICY (x)", Unimplemented, "ROW DELETION"),
     ],
 )
 def test_refusals(text, error, message):

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import secrets
 from collections.abc import Awaitable, Callable, Sequence
 
 from truespan.api import names
@@ -9,14 +10,19 @@ from truespan.api.messages import Empty, Message, database_pb, timestamp
 from truespan.api.operations import Operations
 from truespan.api.paging import page
 from truespan.api.records import Records
+from truespan.api.schema_operations import operation_of
 from truespan.api.statements import schema_of
 from truespan.api.status import InstanceNotFound
 from truespan.errors import InvalidArgument, Unavailable
 from truespan.placement.database import RESTORING
 from truespan.schema.model import Schema
 from truespan.sql.ddl import apply_ddl, options_ddl, parse_create_database, schema_ddl
+from truespan.sql.online.jobs import Job
 from truespan.transaction.catalog import Database, DatabaseNotFound
 from truespan.transaction.gateway import Gateway
+
+_PATIENCE_S = 1.0
+"""Clients wait a second or more before they poll, so a short backfill is worth answering late."""
 
 
 class Databases:
@@ -27,6 +33,7 @@ class Databases:
         sessions: Records,
         find_instance: Callable[[str], Awaitable[Message]],
     ) -> None:
+        self.changes = operations.schema_changes
         self._catalog = gateway.catalog
         self._truetime = gateway.truetime
         self._operations = operations
@@ -70,14 +77,18 @@ class Databases:
         return self._describe(await self.find(request.name))
 
     async def get_database_ddl(self, request: Message) -> Message:
-        schema = schema_of(await self.find(request.database))
+        schema = schema_of(await self.find(request.database)).settled
         options = options_ddl(schema, names.last_part(request.database))
-        return database_pb.GetDatabaseDdlResponse(statements=options + schema_ddl(schema))
+        return database_pb.GetDatabaseDdlResponse(
+            statements=options + schema_ddl(schema), proto_descriptors=schema.proto_descriptors
+        )
 
     async def create_database(self, request: Message) -> Message:
         await self._find_instance(request.parent)
         name = f"{request.parent}/databases/{parse_create_database(request.create_statement)}"
-        schema = await applied(Schema.empty(), request.extra_statements, name)
+        schema = await applied(
+            Schema.empty(), request.extra_statements, name, request.proto_descriptors
+        )
 
         async def create() -> tuple[Message, Message]:
             database = await self.create(name, schema)
@@ -86,23 +97,15 @@ class Databases:
         return await self._operations.run(name, create)
 
     async def update_database_ddl(self, request: Message) -> Message:
-        """All the statements take effect at one timestamp, or none does."""
         if not request.statements:
             raise InvalidArgument("UpdateDatabaseDdl needs at least one statement")
         name = (await self.find(request.database)).name
 
-        async def update() -> tuple[Message, Message]:
-            started = timestamp(self._truetime.now().earliest)
-            committed = timestamp((await self._alter(name, request.statements)).schema_ns)
-            metadata = database_pb.UpdateDatabaseDdlMetadata(
-                database=name, statements=request.statements
-            )
-            for _ in request.statements:
-                metadata.commit_timestamps.append(committed)
-                metadata.progress.add(progress_percent=100, start_time=started, end_time=committed)
-            return metadata, Empty()
+        async def begin(operation: str) -> Message:
+            job = Job(operation, name, tuple(request.statements), request.proto_descriptors)
+            return operation_of(await self.changes.submit(job, _PATIENCE_S))
 
-        return await self._operations.run(name, update, request.operation_id)
+        return await self._operations.start(name, begin, request.operation_id)
 
     async def drop_database(self, request: Message) -> Message:
         await self._find_instance(names.parent(names.DATABASE.check(request.database)))
@@ -117,13 +120,16 @@ class Databases:
             operations=operations, next_page_token=token
         )
 
-    async def _alter(self, name: str, statements: Sequence[str]) -> Database:
-        """The new schema is worked out before any lock is taken, and again if it was overtaken."""
-        while True:
-            base = await self._catalog.database(name, refresh=True)
-            schema = await applied(schema_of(base), statements, name)
-            with contextlib.suppress(Overtaken):
-                return await self._catalog.alter_database(name, replacing(base, schema))
+    async def alter(self, name: str, statements: Sequence[str], descriptors: bytes = b"") -> None:
+        """Waits for the end, however many rows that takes."""
+        job = Job(
+            f"{name}/operations/_alter_{secrets.token_hex(8)}", name, (*statements,), descriptors
+        )
+        job = await self.changes.submit(job, None)
+        if job.failure:
+            raise job.failure.error()
+        if not job.is_finished:
+            raise Unavailable(f"Another server has taken over the schema change of {name}")
 
     async def drop(self, name: str, created_ns: int | None = None) -> bool:
         """Dropping what is not there succeeds, since clients repeat the call."""
@@ -132,6 +138,7 @@ class Databases:
             await self._catalog.drop_database(name, created_ns)
             was_there = True
         if was_there or created_ns is None:  # Otherwise these may be a namesake's.
+            await self.changes.forget(name)
             await self._sessions.delete_under(f"{name}/")
             await self._operations.records.delete_under(f"{name}/")
         return was_there
@@ -149,21 +156,10 @@ class Databases:
         )
 
 
-class Overtaken(Exception):
-    """Another schema change committed first."""
-
-
-def replacing(base: Database, schema: Schema) -> Callable[[Database], tuple[bytes, Sequence[int]]]:
-    def change(current: Database) -> tuple[bytes, Sequence[int]]:
-        if (current.id, current.version) != (base.id, base.version):
-            raise Overtaken
-        return schema.encode(), schema.root_table_ids
-
-    return change
-
-
-async def applied(schema: Schema, statements: Sequence[str], name: str | None = None) -> Schema:
+async def applied(
+    schema: Schema, statements: Sequence[str], name: str | None = None, descriptors: bytes = b""
+) -> Schema:
     for statement in statements:
-        schema = apply_ddl(schema, statement, name and names.last_part(name))
+        schema = apply_ddl(schema, statement, name and names.last_part(name), descriptors)
         await asyncio.sleep(0)  # A batch may have thousands, and leases must be renewed meanwhile.
     return schema

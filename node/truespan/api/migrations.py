@@ -11,15 +11,16 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from truespan.api import names
-from truespan.api.databases import Databases, Overtaken, replacing
+from truespan.api.databases import Databases
 from truespan.api.lifecycle_protocol import Drop, Dropped, Migrate, Migrated
 from truespan.api.statements import SCHEMA_ERRORS, schema_of
 from truespan.errors import AlreadyExists, InvalidArgument, TruespanError, Unimplemented
 from truespan.schema.model import Schema
 from truespan.sql.ddl import apply_ddl, check_database_name
+from truespan.sql.online.jobs import Job
 from truespan.sql.parse.lexer import tokenize
 from truespan.sql.parse.source import Source
-from truespan.transaction.catalog import Catalog, Database, DatabaseNotFound
+from truespan.transaction.catalog import Database, DatabaseNotFound, Overtaken
 
 
 class _Refused(InvalidArgument):
@@ -27,14 +28,14 @@ class _Refused(InvalidArgument):
 
 
 class Migrations:
-    def __init__(self, catalog: Catalog, databases: Databases) -> None:
-        self._catalog = catalog
+    def __init__(self, databases: Databases) -> None:
         self._databases = databases
 
     async def migrate(self, request: Migrate) -> Migrated:
         """A new database appears with all of its statements applied, or not at all."""
         check_database_name(names.last_part(names.DATABASE.check(request.database)))
         while True:
+            await self._databases.changes.until_idle(request.database)
             with contextlib.suppress(Overtaken, AlreadyExists):
                 try:
                     database = await self._databases.find(request.database)
@@ -53,13 +54,30 @@ class Migrations:
         done = schema_of(database).migrations
         if edit := _first_edit(done, statements):
             return Migrated(database.created_ns, len(done), edit, is_edited=True)
-        if len(statements) > len(done):
-            try:
-                schema = await _migrated(schema_of(database), statements, database.name)
-            except _Refused as error:
-                return Migrated(database.created_ns, len(done), str(error))
-            await self._catalog.alter_database(database.name, replacing(database, schema))
-        return Migrated(database.created_ns, len(statements))
+        if len(statements) == len(done):
+            return Migrated(database.created_ns, len(done))
+        try:
+            await _migrated(schema_of(database).settled, statements, database.name)
+        except _Refused as error:
+            return Migrated(database.created_ns, len(done), str(error))
+        job = await self._run(database, len(done), statements[len(done) :])
+        count = len(done) + job.done
+        problem = f"statement {count + 1}: {job.failure.message}" if job.failure else ""
+        return Migrated(database.created_ns, count, problem)
+
+    async def _run(self, database: Database, done: int, statements: Sequence[str]) -> Job:
+        """Two callers give their jobs one name, so only one is stored."""
+        name = f"{database.name}/operations/_migration_{done}"
+        job = Job(name, database.name, tuple(statements), migrations_before=done)
+        try:
+            job = await self._databases.changes.submit(job, None)
+        except SCHEMA_ERRORS:
+            await self._databases.changes.until_idle(database.name)
+            if (await self._databases.find(database.name)).version == database.version:
+                raise
+        if not job.is_finished:
+            raise Overtaken
+        return job
 
 
 async def _migrated(schema: Schema, statements: Sequence[str], name: str) -> Schema:

@@ -30,10 +30,10 @@ _SPANNER = {
     "TransactionSelector": "single_use id begin",
 }
 _DATABASE_ADMIN = {
-    "CreateDatabaseRequest": "parent create_statement extra_statements "
+    "CreateDatabaseRequest": "parent create_statement extra_statements proto_descriptors "
     "database_dialect=GOOGLE_STANDARD_SQL",
     "ListDatabaseOperationsRequest": f"parent {_PAGE}",
-    "UpdateDatabaseDdlRequest": "database statements operation_id",
+    "UpdateDatabaseDdlRequest": "database statements operation_id proto_descriptors",
 }
 _INSTANCE_ADMIN = {
     "CreateInstanceRequest": "parent instance_id instance",

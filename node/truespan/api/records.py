@@ -33,10 +33,13 @@ class Records:
     async def put(
         self, *resources: Message, create: bool = False, lifetime_ns: int | None = None
     ) -> None:
+        await self._catalog.put_records(self.encode(*resources, lifetime_ns=lifetime_ns), create)
+
+    def encode(self, *resources: Message, lifetime_ns: int | None = None) -> dict[str, bytes]:
+        """As the catalog's records, for one who writes them together with something else."""
         expiry_ns = self._truetime.now().latest + lifetime_ns if lifetime_ns else _NEVER_NS
         header = _HEADER.pack(_FORMAT, expiry_ns)
-        records = {self._key(each.name): header + each.SerializeToString() for each in resources}
-        await self._catalog.put_records(records, create=create)
+        return {self._key(each.name): header + each.SerializeToString() for each in resources}
 
     async def delete(self, name: str) -> None:
         await self._catalog.delete_records([self._key(name)])

@@ -1,8 +1,10 @@
 """Assembles the four services and lists the methods that each implements."""
 
 import asyncio
+import functools
 import logging
 import re
+from collections.abc import Callable
 from typing import Any
 
 import grpc
@@ -29,6 +31,7 @@ from truespan.errors import InvalidArgument, TruespanError
 from truespan.runtime.rpc import Rpc
 from truespan.runtime.tasks import Tasks
 from truespan.schema.limits import MAX_COMMIT_BYTES
+from truespan.sql.online.upkeep import Upkeep
 from truespan.transaction.gateway import Gateway
 
 log = logging.getLogger(__name__)
@@ -72,6 +75,7 @@ class Api:
         databases: Databases = Databases(gateway, operations, session_records, instances.find)
         sessions = Sessions(gateway, session_records, databases.find, self._held.vacate)
         spanner = Spanner(gateway, rpc, sessions, self._held, self._tasks)
+        self._upkeep = functools.partial(Upkeep, gateway, operations.schema_changes)
         self._expiring = (operations.records, session_records)
 
         for method, (request_class, response_class) in METHODS.items():
@@ -108,7 +112,7 @@ class Api:
             "GetOperation ListOperations DeleteOperation CancelOperation",
         )
         self._offer(_OPERATIONS, operations_pb, Waiting(operations), "WaitOperation")
-        restores, migrations = Restores(gateway, databases), Migrations(gateway.catalog, databases)
+        restores, migrations = Restores(gateway, databases), Migrations(databases)
         self._offer_own("Describe", own.Describe, restores)
         self._offer_own("BeginRestore", own.Restore, restores)
         self._offer_own("FinishRestore", own.Restore, restores)
@@ -122,7 +126,8 @@ class Api:
         """Whether it is a method of Spanner's that is only ever refused."""
         return self._dispatcher.is_unsupported(path)
 
-    def start(self) -> None:
+    def start(self, leads_root: Callable[[], bool]) -> None:
+        self._upkeep(leads_root).start(self._tasks)
         self._tasks.spawn(self._held.abort_idle())
         self._tasks.spawn(self._delete_expired())
 

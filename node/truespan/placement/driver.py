@@ -98,6 +98,10 @@ class Driver:
             return replace(progress, moving=moving)
         return progress
 
+    def is_in_charge(self) -> bool:
+        """Whether this server leads the root group, and so does what only one server should."""
+        return self._root_manager() is not None
+
     def _root_manager(self) -> TransactionManager | None:
         root = self._host.replicas.get(ROOT_GROUP)
         return root.manager if root else None

@@ -5,6 +5,7 @@ is used twice, so what has been dropped cannot come back under a new owner.
 """
 
 import enum
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TypeVar
 
@@ -173,6 +174,24 @@ class Table(_Stored, frozen=True):
     def readable_indexes(self) -> tuple[Index, ...]:
         return tuple(index for index in self.indexes if index.state is State.PUBLIC)
 
+    @property
+    def constraints(self) -> tuple[ForeignKey | Check, ...]:
+        return (*self.foreign_keys, *self.checks)
+
+    @cached_property
+    def claimed_names(self) -> frozenset[str]:
+        """In lower case, those that it and its parts take up in the schema."""
+        names = (
+            *(self.name, self.synonym or self.name),
+            *(index.name for index in self.indexes),
+            *(self.qualify(constraint.name) for constraint in self.constraints),
+        )
+        return frozenset(name.lower() for name in names)
+
+    def qualify(self, name: str) -> str:
+        """A name in the same named schema as this table."""
+        return self.name[: self.name.find(".") + 1] + name
+
     @cached_property
     def _columns_by_name(self) -> dict[str, Column]:
         return _by_name(self.columns)
@@ -192,6 +211,16 @@ class Table(_Stored, frozen=True):
     def entries(self, index: Index) -> "Table":
         """An index as the table that it is stored as. Its columns are this table's own."""
         return self._entries[index.id]
+
+    def sources(self, column_ids: Iterable[int]) -> list[Column]:
+        """The columns, and all that they are generated from."""
+        found: dict[int, Column] = {}
+        waiting = list(column_ids)
+        while waiting:
+            if (id_ := waiting.pop()) not in found:
+                found[id_] = column = self.columns_by_id[id_]
+                waiting += column.generated.column_ids if column.generated else ()
+        return list(found.values())
 
     def _entries_of(self, index: Index) -> "Table":
         declared = {part.column_id for part in index.key}
@@ -233,8 +262,8 @@ class Remains(_Stored, frozen=True):
 class Change(_Stored, frozen=True):
     """A statement that has to visit existing rows, and has not finished."""
 
+    job: str
     before: "Schema"
-    statement: str
     stage: int = 0
 
 
@@ -259,6 +288,8 @@ class Schema(_Stored, frozen=True):
     """A FileDescriptorSet that describes it."""
     options: tuple[tuple[str, str | int], ...] = ()
     """Database options other than the retention period."""
+    has_counters: bool = False
+    """Whether it has ever had a sequence. `COUNTERS` has a fixed id, so it is never dropped."""
     remains: tuple[Remains, ...] = ()
     change: Change | None = None
 
@@ -322,7 +353,11 @@ class Schema(_Stored, frozen=True):
         """Everything that has a span of keys to itself, and so is placed in groups."""
         tables = (table.id for table in self.tables if table.parent_id is None)
         indexes = (index.id for index in self.indexes_by_id.values() if index.parent_id is None)
-        return (*([COUNTERS.id] if self.all_sequences else []), *tables, *indexes)
+        return (
+            *([COUNTERS.id] if self.has_counters or self.all_sequences else []),
+            *tables,
+            *indexes,
+        )
 
     def find_table(self, name: str) -> Table | None:
         """By its name or its synonym."""

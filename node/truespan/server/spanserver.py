@@ -77,7 +77,7 @@ class Spanserver:
             node.start()
             stack.push_async_callback(node.stop)
             stack.push_async_callback(time.hand_over)
-            api.start()
+            api.start(node.driver.is_in_charge)
             stack.callback(api.stop)
             await clients.start()
             stack.push_async_callback(api.see_clients_off, clients, _DRAIN_S)

@@ -7,7 +7,7 @@ in the same transaction, so a group refuses whoever has missed it.
 import asyncio
 import contextlib
 from collections.abc import Awaitable, Callable, Iterable, Mapping
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import msgspec
 from msgspec.msgpack import encode
@@ -28,7 +28,7 @@ from truespan.transaction.read_write import ReadWriteTransaction
 from truespan.transaction.reader import Reader
 from truespan.transaction.transactions import Transactions
 
-__all__ = ["Catalog", "Database", "DatabaseNotFound"]
+__all__ = ["Catalog", "Database", "DatabaseNotFound", "Overtaken", "Swap"]
 
 T = TypeVar("T")
 
@@ -48,6 +48,18 @@ class DatabaseNotFound(NotFound):
 
     def __str__(self) -> str:
         return f"Database not found: {self.name}"
+
+
+class Overtaken(Exception):
+    """What a change was worked out from has been changed by another."""
+
+
+class Swap(NamedTuple):
+    """Sets records, or with None deletes them, provided that one record is still as expected."""
+
+    key: str
+    expected: bytes | None
+    records: Mapping[str, bytes | None]
 
 
 class Catalog:
@@ -145,12 +157,17 @@ class Catalog:
         return await self._change(name, create)
 
     async def alter_database(
-        self, name: str, change: Callable[[Database], tuple[bytes, Iterable[int]]]
+        self,
+        name: str,
+        change: Callable[[Database], tuple[bytes, Iterable[int]]],
+        swap: Swap | None = None,
     ) -> Database:
         """`change` gives the new schema and its root tables. It may be called more than once."""
 
         async def alter(transaction: ReadWriteTransaction) -> Database:
             old = await _read_database(transaction, name)
+            if swap:
+                await _swap(transaction, swap)
             return await _store(transaction, old, self._altered(old, *change(old)))
 
         return await self._change(name, alter)
@@ -228,6 +245,13 @@ class Catalog:
         except ExpectationFailed as failure:
             raise AlreadyExists(f"Already exists: {list(records)[failure.index]}") from None
 
+    async def swap_records(self, swap: Swap) -> None:
+        async def write(transaction: ReadWriteTransaction) -> None:
+            await _swap(transaction, swap)
+            await transaction.commit()
+
+        await self._transactions.retry(_system, write)
+
     async def delete_records(self, keys: Iterable[str]) -> None:
         await self._write([Delete(*point(RECORDS + key.encode())) for key in keys])
 
@@ -288,6 +312,16 @@ async def _read_same_database(reader: Reader, known: Database) -> Database:
     if (database := await _read_database(reader, known.name)).id != known.id:
         raise DatabaseNotFound(known.name)
     return database
+
+
+async def _swap(transaction: ReadWriteTransaction, swap: Swap) -> None:
+    rows = await _read(transaction, point(RECORDS + swap.key.encode()))
+    if (_body(rows[0][1], bytes) if rows else None) != swap.expected:
+        raise Overtaken
+    for name, record in swap.records.items():
+        key = RECORDS + name.encode()
+        write = Delete(*point(key)) if record is None else Put(key, encode({_BODY: record}))
+        transaction.write([write])
 
 
 async def _store(transaction: ReadWriteTransaction, old: Database, new: Database) -> Database:

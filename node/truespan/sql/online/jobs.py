@@ -1,0 +1,135 @@
+"""A batch of schema statements, with how far it has got."""
+
+import asyncio
+import functools
+from collections.abc import Callable, Mapping
+
+import msgspec
+from msgspec.structs import replace
+
+from truespan import errors
+from truespan.errors import TruespanError, check_format
+from truespan.placement.database import Database
+from truespan.schema.model import Schema
+from truespan.sql.ddl import apply_ddl
+from truespan.sql.online.stages import stages_between
+from truespan.transaction.catalog import Catalog, Overtaken
+
+_FORMAT = 1
+_PREFIX = "schema-change/"
+_ERRORS = {
+    error.status: error
+    for error in (
+        errors.InvalidArgument,
+        errors.NotFound,
+        errors.AlreadyExists,
+        errors.FailedPrecondition,
+        errors.OutOfRange,
+        errors.Unimplemented,
+    )
+}
+
+decode_schema = functools.lru_cache(maxsize=16)(Schema.decode)
+
+
+class Failure(msgspec.Struct, frozen=True):
+    status: str
+    message: str
+
+    def error(self) -> TruespanError:
+        return _ERRORS.get(self.status, errors.Internal)(self.message)
+
+
+CANCELLED = Failure("CANCELLED", "The schema change was cancelled.")
+
+
+class Job(msgspec.Struct, frozen=True, omit_defaults=True):
+    name: str
+    """It starts with the name of the database."""
+    database: str
+    statements: tuple[str, ...]
+    descriptors: bytes = b""
+    migrations_before: int | None = None
+    """If the statements are to join the schema's `migrations`, how many come before them."""
+    database_id: int = 0
+    submitted_ns: int = 0
+    alive_ns: int = 0
+    """When the server that runs it last said so."""
+    done: int = 0
+    committed_ns: tuple[int, ...] = ()
+    """For each statement that is done. The last can be missing for a moment."""
+    cursor: bytes = b""
+    """Rows before this key have been visited in the present stage."""
+    rows_visited: int = 0
+    rows_expected: int | None = None
+    percent: int = 0
+    """Of the statement that is under way."""
+    is_cancelled: bool = False
+    failure: Failure | None = None
+
+    @property
+    def key(self) -> str:
+        return _PREFIX + self.name
+
+    @property
+    def is_finished(self) -> bool:
+        return len(self.committed_ns) == len(self.statements) or self.failure is not None
+
+    def encode(self) -> bytes:
+        return msgspec.msgpack.encode((_FORMAT, self))
+
+    def stamped(self, schema_ns: int) -> "Job":
+        missing = self.done - len(self.committed_ns)
+        return replace(self, committed_ns=(*self.committed_ns, *[schema_ns] * missing))
+
+    def apply(self, schema: Schema, number: int) -> Schema:
+        statement = self.statements[number]
+        schema = apply_ddl(schema, statement, self.database.rpartition("/")[2], self.descriptors)
+        if self.migrations_before is None:
+            return schema
+        if len(schema.migrations) != self.migrations_before + number:
+            raise errors.FailedPrecondition("Another migration has overtaken this one.")
+        return replace(schema, migrations=(*schema.migrations, statement))
+
+    async def next_version(self, live: Schema) -> tuple[Schema, int]:
+        """As many more statements as succeed with no visit to any row, and the new `done`."""
+        schema = live
+        for number in range(self.done, len(self.statements)):
+            try:
+                altered = self.apply(schema, number)
+            except TruespanError:
+                return schema, number
+            if stages_between(live, altered):
+                return schema, number
+            schema = altered
+            await asyncio.sleep(0)  # A batch may have thousands, and leases must be renewed.
+        return schema, len(self.statements)
+
+
+Announce = Callable[[Job], Mapping[str, bytes]]
+"""Other records that describe a job, to be written with it."""
+
+
+async def list_jobs(catalog: Catalog, prefix: str = "") -> list[Job]:
+    """Oldest first, which is the order in which those of one database run."""
+    records = await catalog.list_records(_PREFIX + prefix)
+    return sorted(map(_decode, records.values()), key=lambda job: (job.submitted_ns, job.name))
+
+
+def replacing(
+    base: Database, schema: Schema
+) -> Callable[[Database], tuple[bytes, tuple[int, ...]]]:
+    """The new schema is worked out before any lock is taken, so it may have been overtaken."""
+
+    def change(current: Database) -> tuple[bytes, tuple[int, ...]]:
+        if (current.id, current.version) != (base.id, base.version):
+            raise Overtaken
+        return schema.encode(), schema.root_table_ids
+
+    return change
+
+
+def _decode(record: bytes) -> Job:
+    version, body = msgspec.msgpack.decode(record, type=tuple[int, msgspec.Raw])
+    check_format("A schema change", version, _FORMAT)
+    return msgspec.msgpack.decode(body, type=Job)
