@@ -164,5 +164,5 @@ def test_a_parameter_needs_a_value_only_to_run(database):
 
 def test_the_deepest_and_widest_allowed_expressions_run(database):
     nested = "NULLIF(" * 74 + "1" + ", 2.5)" * 74
-    assert database.query(f"SELECT DISTINCT {nested} ORDER BY {nested}") == [(1.0,)]
+    assert database.query(f"SELECT DISTINCT {nested} FROM (SELECT 1) ORDER BY {nested}") == [(1.0,)]
     assert database.query("SELECT " + " OR ".join(["1 = 2"] * 3_000)) == [(False,)]

@@ -60,7 +60,7 @@ def shop(new_database):
         ("SELECT COUNT(*) FROM Sales WHERE FALSE GROUP BY Who", []),
         ("SELECT COUNT(*) FROM Sales GROUP BY F ORDER BY F", [1, 2, 1, 1, 1]),
         (
-            "SELECT Who, SUM(N) N FROM Sales GROUP BY Who HAVING N > 10 ORDER BY SUM(N)",
+            "SELECT Who, SUM(N) N FROM Sales GROUP BY Who HAVING N > 10 ORDER BY SUM(Sales.N)",
             [("b", 15), (None, 60)],
         ),
         ("SELECT MOD(Id, 2) + 1, COUNT(*) FROM Sales GROUP BY MOD(Id, 2)", [(2, 3), (1, 3)]),

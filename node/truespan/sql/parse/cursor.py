@@ -1,9 +1,12 @@
 """A position in a statement's tokens, with the small steps that every grammar rule is made of."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
 from typing import TypeVar
 
 from truespan.errors import InvalidArgument
+from truespan.sql import limits
 from truespan.sql.parse import syntax
 from truespan.sql.parse.lexer import Token, TokenKind, tokenize
 from truespan.sql.parse.source import Source
@@ -22,6 +25,8 @@ class Cursor:
             )
         self.source = source
         self.nesting = 0
+        self.joins = 0
+        self._subselects = 0
         self._tokens = tokenize(source)
         self._index = 0
         self.token = self._tokens[0]
@@ -62,6 +67,39 @@ class Cursor:
             raise self.expected("an identifier")
         return syntax.Name(self.token.at, self.advance().value)
 
+    def dotted_name(self) -> syntax.Name:
+        first = self.name()
+        parts = [first.text]
+        while self.sees(".") and self.peek(1).kind in (TokenKind.NAME, TokenKind.KEYWORD):
+            self.advance()
+            parts.append(self.advance().value)
+        return syntax.Name(first.at, ".".join(parts))
+
+    def alias(self) -> str | None:
+        return self.name().text if self.accept("AS") or self.token.kind is TokenKind.NAME else None
+
+    def closing(self, distance: int) -> int | None:
+        """The distance to the parenthesis that closes the one at `distance`, if any does."""
+        index = self._closings.get(self._index + distance)
+        return None if index is None else index - self._index
+
+    @cached_property
+    def _closings(self) -> dict[int, int]:
+        closings, opened = {}, []
+        for index, token in enumerate(self._tokens):
+            if token.word == "(":
+                opened.append(index)
+            elif token.word == ")" and opened:
+                closings[opened.pop()] = index
+        return closings
+
+    @contextmanager
+    def subselect(self) -> Iterator[None]:
+        self._subselects += 1
+        limits.NESTED_SUBSELECTS.check(self._subselects, self.source, self.token.at)
+        yield
+        self._subselects -= 1
+
     def descending(self) -> bool:
         return not self.accept("ASC") and self.accept("DESC")
 
@@ -79,9 +117,19 @@ class Cursor:
 
     def refuse(self, features: Mapping[str, str]) -> None:
         """Raises if one of the phrases comes next. Each maps to the name of what it begins."""
+        if feature := self._next_of(features):
+            raise self.source.unsupported(self.token.at, feature)
+
+    def forbid(self, features: Mapping[str, str]) -> None:
+        """Like `refuse`, for what GoogleSQL has and Spanner does not."""
+        if feature := self._next_of(features):
+            raise self.invalid(f"{feature} is not supported")
+
+    def _next_of(self, features: Mapping[str, str]) -> str | None:
         for phrase, feature in features.items():
             if phrase.startswith(self.token.word) and self.sees(*phrase.split()):
-                raise self.source.unsupported(self.token.at, feature)
+                return feature
+        return None
 
     def invalid(self, message: str) -> InvalidArgument:
         return self.source.invalid(self.token.at, message)

@@ -4,8 +4,9 @@ from truespan.sql.parse import syntax
 from truespan.sql.parse.cursor import Cursor
 from truespan.sql.parse.expressions import expression
 from truespan.sql.parse.lexer import TokenKind
-from truespan.sql.parse.queries import query, select_item, table_reference
+from truespan.sql.parse.queries import query, select_item
 from truespan.sql.parse.syntax import Expression
+from truespan.sql.parse.tables import table_reference
 
 
 def dml(cursor: Cursor) -> syntax.Dml:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from truespan.sql.parse import syntax
+from truespan.sql.parse import hints, syntax
 from truespan.sql.parse.cursor import Cursor
 from truespan.sql.parse.dml import dml
 from truespan.sql.parse.queries import query
@@ -16,8 +16,16 @@ class Parsed(NamedTuple):
 
 def parse_statement(source: Source) -> Parsed:
     cursor = Cursor(source)
+    statement_hints = hints.hints(cursor, hints.STATEMENT)
     if cursor.token.word in ("CREATE", "ALTER", "DROP"):
         raise cursor.invalid("DDL statements must be sent with UpdateDatabaseDdl")
     body = dml(cursor) if cursor.token.word in ("INSERT", "UPDATE", "DELETE") else query(cursor)
     cursor.expect_end()
-    return Parsed(body, ())
+    return Parsed(body, statement_hints)
+
+
+def parse_query(source: Source) -> syntax.Query:
+    cursor = Cursor(source)
+    body = query(cursor)
+    cursor.expect_end()
+    return body

@@ -177,7 +177,7 @@ class DmlResolver:
         """New variables for one of the table's rows."""
         _, range_ = self._queries.scan(target)
         columns = self._table(target).columns
-        return tuple((range_.find(each.name)[0], each) for each in columns), range_
+        return tuple(zip(range_.variables, columns, strict=True)), range_
 
     def _refuse_subqueries(
         self, clause: syntax.Node, name: str, expressions: Sequence[Expression | None]

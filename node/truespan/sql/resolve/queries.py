@@ -1,43 +1,41 @@
-"""Resolving queries."""
+"""Resolving queries: WITH, set operations, LIMIT, and subqueries in expressions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
+from truespan.errors import InvalidArgument
 from truespan.schema.model import Schema
-from truespan.schema.types import INT64
-from truespan.sql import algebra
-from truespan.sql.algebra import Expression, Relation, Variable
+from truespan.schema.types import BOOL, INT64, Type, array_of
+from truespan.sql import algebra, limits
+from truespan.sql.algebra import Expression, Relation, Yield
+from truespan.sql.functions.protos import Bundle
 from truespan.sql.parse import syntax
 from truespan.sql.resolve import coercion
 from truespan.sql.resolve.expressions import ExpressionResolver
-from truespan.sql.resolve.scope import Range, Scope
-
-ResolveItem = Callable[[int, syntax.Expression, Scope], Expression]
-"""Resolves the SELECT list's item at a position. An INSERT has its own way to."""
-
-
-class _Term(NamedTuple):
-    """An expression of the SELECT list, HAVING or ORDER BY."""
-
-    at: int
-    expression: Expression
-    name: str = ""
+from truespan.sql.resolve.fixed import fixed_number
+from truespan.sql.resolve.joins import From, FromResolver
+from truespan.sql.resolve.scope import Correlation, Derived, Range, Scope, Surroundings
+from truespan.sql.resolve.select_list import Output, ResolveItem, select_list
+from truespan.sql.resolve.selects import Block, SelectResolver
+from truespan.sql.resolve.tables import Tables
 
 
 class QueryResolver:
-    def __init__(self, schema: Schema, expressions: ExpressionResolver) -> None:
-        self._schema = schema
+    """Serves one statement. From now on, `expressions` can resolve subqueries."""
+
+    def __init__(
+        self, schema: Schema, expressions: ExpressionResolver, hints: algebra.Hints | None = None
+    ) -> None:
+        self._hints = hints or {}
+        self.tables = Tables(schema, expressions, self.derived)
         self._expressions = expressions
-        self._source = expressions.source
+        self._from = FromResolver(expressions, self.tables)
+        self._subquery_depth = 0
+        expressions.subqueries = self._subquery
+        expressions.bundle = Bundle(schema.proto_types, schema.proto_descriptors)
 
     def scan(self, reference: syntax.TableReference) -> tuple[algebra.Scan, Range]:
-        name = reference.name
-        if not (table := self._schema.find_table(name.text)):
-            raise self._source.invalid(name.at, f"Table not found: {name.text}")
-        variables = [self._expressions.variable(each.name, each.type) for each in table.columns]
-        scan = algebra.Scan(table, tuple(zip(variables, table.columns, strict=True)))
-        return scan, Range(reference.alias or name.text, variables)
+        return self.tables.scan(reference, for_update=False)
 
     def where(self, input_: Relation, node: syntax.Expression, ranges: Sequence[Range]) -> Relation:
         condition = self._expressions.condition(node, Scope("WHERE clause", ranges))
@@ -55,158 +53,156 @@ class QueryResolver:
         self, items: Sequence[syntax.SelectItem | syntax.Star], scope: Scope
     ) -> list[tuple[str, Expression]]:
         """The columns of a list that stands outside any query, such as that of THEN RETURN."""
-        return [(each.name, each.expression) for each in self._select_list(items, scope, None)]
+        return self._settled(select_list(self._expressions, items, scope))
 
     def query(self, query: syntax.Query, item: ResolveItem | None = None) -> algebra.Project:
-        select = query.body
-        relation, ranges = self._from_and_where(select)
-        calls: list[tuple[Variable, algebra.AggregateCall]] = []
-        outputs = self._select_list(
-            select.items, Scope("SELECT list", ranges, aggregates=calls), item
-        )
-        aliases: dict[str, list[Expression]] = {}
-        for output in outputs:
-            aliases.setdefault(output.name.lower(), []).append(output.expression)
-        scope = Scope("GROUP BY", ranges, aliases)
-        keys = [self._key(node, scope, outputs) for node in select.group_by]
-        for key in keys:
-            if any(variable in algebra.variables_in(key.expression) for variable, _ in calls):
-                raise self._source.invalid(key.at, "GROUP BY cannot contain an aggregate function")
-        scope = replace(scope, aggregates=calls if keys or calls else None)
-        having = self._having(select, replace(scope, clause="HAVING clause"))
-        scope = replace(scope, clause="ORDER BY")
-        order = [self._key(each.expression, scope, outputs) for each in query.order_by]
+        return self._finish(self._block(query, Surroundings(), item)).relation
 
-        if keys or calls:
-            relation = self._group(
-                relation, keys, calls, "grouped nor aggregated", outputs, having, order
-            )
-        for condition in having:
-            relation = algebra.Filter(relation, condition.expression)
-        if select.distinct:
-            for output in outputs:
-                self._check_ordered(output, "SELECT DISTINCT")
-            relation = self._group(
-                relation, outputs, [], "selected nor visible after DISTINCT", outputs, order
-            )
-        if order:
-            pairs = zip(order, query.order_by, strict=True)
-            relation = algebra.Sort(
-                relation, tuple((term.expression, each.descending) for term, each in pairs)
-            )
-        if query.limit:
-            relation = algebra.Limit(relation, self._count(query.limit), self._count(query.offset))
-        return self.project(relation, [(each.name, each.expression) for each in outputs])
+    def derived(self, query: syntax.Query, surroundings: Surroundings) -> Derived:
+        return self._finish(self._block(query, surroundings))
 
-    def _from_and_where(self, select: syntax.Select) -> tuple[Relation, list[Range]]:
-        if select.source:
-            scan, range_ = self.scan(select.source)
-            return self.where(scan, select.where, [range_]) if select.where else scan, [range_]
-        if clause := select.where or select.having or next(iter(select.group_by), None):
-            raise self._source.invalid(
-                clause.at, "A query without a FROM clause cannot have WHERE, GROUP BY or HAVING"
-            )
-        return algebra.ONE_ROW, []
+    def _finish(self, block: Block, types: Sequence[Type] = ()) -> Derived:
+        relation = self.project(block.input, self._settled(block.outputs, types))
+        return Derived(relation, block.is_value)
 
-    def _select_list(
-        self,
-        items: Sequence[syntax.SelectItem | syntax.Star],
-        scope: Scope,
-        resolve_item: ResolveItem | None,
-    ) -> list[_Term]:
-        outputs: list[_Term] = []
-        for item in items:
-            if isinstance(item, syntax.Star):
-                outputs += (_Term(item.at, each, each.name) for each in self._star(item, scope))
-                continue
-            node = item.expression
-            if resolve_item:
-                expression = resolve_item(len(outputs), node, scope)
-            else:
-                expression = self._expressions.resolve(node, scope)
-            name = item.alias or (node.names[-1] if isinstance(node, syntax.Path) else "")
-            outputs.append(_Term(node.at, expression, name))
-        return outputs
+    def _settled(
+        self, outputs: Sequence[Output], types: Sequence[Type] = ()
+    ) -> list[tuple[str, Expression]]:
+        types = types or [coercion.default_type(each.value) for each in outputs]
+        pairs = zip(outputs, types, strict=True)
+        return [(each.name, self._expressions.convert(each.value, type_)) for each, type_ in pairs]
 
-    def _star(self, star: syntax.Star, scope: Scope) -> Sequence[Variable]:
-        if not scope.ranges:
-            raise self._source.invalid(star.at, "SELECT * must have a FROM clause")
-        if star.qualifier is None:
-            return [variable for each in scope.ranges for variable in each.variables]
-        if not (range_ := scope.find_range(star.qualifier)):
-            raise self._source.invalid(star.at, f"Unrecognized name: {star.qualifier}")
-        return range_.variables
-
-    def _key(self, node: syntax.Expression, scope: Scope, outputs: list[_Term]) -> _Term:
-        """An item of GROUP BY or ORDER BY, where an integer is a place in the SELECT list."""
-        if isinstance(node, syntax.Literal) and node.type == INT64:
-            if not 1 <= node.value <= len(outputs):
-                raise self._source.invalid(
-                    node.at, f"{scope.clause} is out of SELECT column number range: {node.value}"
-                )
-            term = _Term(node.at, outputs[node.value - 1].expression)
+    def _block(
+        self, query: syntax.Query, surroundings: Surroundings, item: ResolveItem | None = None
+    ) -> Block:
+        surroundings = self.tables.define(query, surroundings)
+        if query.for_update:
+            surroundings = self._locking(query.at, surroundings)
+        body = query.body
+        if isinstance(body, syntax.Select):
+            block = self._select(body, query.order_by, surroundings, item)
         else:
-            term = _Term(node.at, self._expressions.resolve(node, scope))
-        self._check_ordered(term, scope.clause)
-        return term
+            if isinstance(body, syntax.SetOperation):
+                block = self._set_operation(body, surroundings)
+            else:
+                block = self._nested(body, surroundings, None if query.order_by else item)
+            if query.order_by:
+                derived = self._finish(block)
+                source = From(derived.relation, [self.tables.range_of(derived, "")])
+                sorter = SelectResolver(self._expressions, source, surroundings)
+                block = sorter.reorder(query.order_by, block.is_value)
+        if not query.limit:
+            return block
+        count = fixed_number(self._expressions, query.limit, INT64, "LIMIT")
+        offset: Expression = algebra.Constant(INT64, 0)
+        if query.offset:
+            offset = fixed_number(self._expressions, query.offset, INT64, "OFFSET")
+        return block._replace(input=algebra.Limit(block.input, count, offset))
 
-    def _check_ordered(self, term: _Term, clause: str) -> None:
-        if not (type_ := term.expression.type).is_ordered:
-            raise self._source.invalid(
-                term.at, f"{clause} does not support expressions of type {type_}"
-            )
-
-    def _having(self, select: syntax.Select, scope: Scope) -> list[_Term]:
-        if not (node := select.having):
-            return []
-        if scope.aggregates is None:
-            raise self._source.invalid(
-                node.at, "The HAVING clause requires GROUP BY or aggregation to be present"
-            )
-        return [_Term(node.at, self._expressions.condition(node, scope))]
-
-    def _group(
+    def _nested(
         self,
-        input_: Relation,
-        keys: list[_Term],
-        calls: list[tuple[Variable, algebra.AggregateCall]],
-        neither: str,
-        *clauses: list[_Term],
-    ) -> algebra.Aggregate:
-        """Groups `input_`, and rewrites each of `clauses`, in place, to read the groups instead."""
-        grouped = self.project(input_, [("", key.expression) for key in keys]).outputs
-        aggregated = {variable for variable, _ in calls}
+        query: syntax.Select | syntax.Query,
+        surroundings: Surroundings,
+        item: ResolveItem | None = None,
+    ) -> Block:
+        if isinstance(query, syntax.Select):
+            return self._select(query, (), surroundings, item)
+        with self.tables.subselect(query.at):
+            return self._block(query, surroundings, item)
 
-        def rewrite(expression: Expression, at: int) -> Expression:
-            for variable, key in grouped:
-                if key == expression:
-                    return variable
-            if isinstance(expression, algebra.Compound):
-                arguments = tuple([rewrite(each, at) for each in expression.arguments])
-                return replace(expression, arguments=arguments)
-            if isinstance(expression, Variable) and expression not in aggregated:
-                raise self._source.invalid(
-                    at, f"Expression references column {expression.name} which is neither {neither}"
+    def _locking(self, at: int, surroundings: Surroundings) -> Surroundings:
+        if surroundings.in_view:
+            raise self._invalid(at, "FOR UPDATE is not supported in the definition of a view")
+        if "LOCK_SCANNED_RANGES" in self._hints:
+            raise self._invalid(at, "FOR UPDATE cannot be combined with LOCK_SCANNED_RANGES")
+        return replace(surroundings, for_update=True)
+
+    def _select(
+        self,
+        select: syntax.Select,
+        order_by: Sequence[syntax.OrderItem],
+        surroundings: Surroundings,
+        item: ResolveItem | None,
+    ) -> Block:
+        if select.source:
+            source = self._from.resolve(select.source, surroundings)
+        else:
+            clauses = {
+                "DISTINCT": select.distinct,
+                "WHERE": select.where,
+                "GROUP BY": select.group_by,
+                "HAVING": select.having,
+                "ORDER BY": order_by,
+            }
+            if clause := next(filter(clauses.get, clauses), None):
+                raise self._invalid(select.at, f"A query without a FROM clause cannot use {clause}")
+            source = From(algebra.ONE_ROW, ())
+        resolver = SelectResolver(self._expressions, source, surroundings)
+        return resolver.select(select, order_by, item)
+
+    def _set_operation(self, node: syntax.SetOperation, surroundings: Surroundings) -> Block:
+        name = f"{node.operator} {'DISTINCT' if node.distinct else 'ALL'}"
+        first, *rest = blocks = [self._nested(each, surroundings) for each in node.inputs]
+        for number, block in enumerate(rest, 2):
+            if len(block.outputs) != len(first.outputs):
+                raise self._invalid(
+                    node.inputs[number - 1].at,
+                    f"Queries in {name} have mismatched column count; query 1 has "
+                    f"{len(first.outputs)}, query {number} has {len(block.outputs)}",
                 )
-            return expression
-
-        for terms in clauses:
-            terms[:] = [
-                each._replace(expression=rewrite(each.expression, each.at)) for each in terms
-            ]
-        return algebra.Aggregate(input_, grouped, tuple(calls))
-
-    def _count(self, node: syntax.Expression | None) -> Expression:
-        if node is None:
-            return algebra.Constant(INT64, 0)
-        bare = node.arguments[0] if isinstance(node, syntax.Call) and node.name == "$CAST" else node
-        if isinstance(bare, syntax.Parameter | syntax.Literal):
-            operand = self._expressions.operand(node, Scope("LIMIT"))
-            is_bad_literal = isinstance(bare, syntax.Literal) and (
-                bare.type != INT64 or bare.value < 0
-            )
-            if coercion.cost(operand, INT64) is not None and not is_bad_literal:
-                return self._expressions.convert(operand, INT64)
-        raise self._source.invalid(
-            node.at, "LIMIT and OFFSET expect a non-negative integer literal or parameter"
+        types = []
+        for number, column in enumerate(zip(*(each.outputs for each in blocks), strict=True), 1):
+            if not (type_ := coercion.supertype([each.value for each in column])):
+                listed = ", ".join(str(each.value.type or "NULL") for each in column[:10])
+                raise self._invalid(
+                    node.at, f"Column {number} in {name} has incompatible types: {listed}"
+                )
+            if name != "UNION ALL" and not type_.is_groupable:
+                raise self._invalid(
+                    node.at, f"Column {number} in {name} has a type that cannot be grouped: {type_}"
+                )
+            types.append(type_)
+        inputs = tuple(self._finish(each, types).relation for each in blocks)
+        variables = tuple(
+            self._expressions.variable(each.name, each.type) for each, _ in inputs[0].outputs
         )
+        operator = algebra.SetOperator[node.operator]
+        outputs = [Output(node.at, each.name, each) for each in variables]
+        relation = algebra.SetOperation(operator, node.distinct, inputs, variables)
+        return Block(relation, outputs, first.is_value)
+
+    def _subquery(self, node: syntax.Subquery, scope: Scope) -> algebra.Subquery:
+        self._subquery_depth += 1
+        limits.NESTED_SUBQUERIES.check(self._subquery_depth, self._expressions.source, node.at)
+        outer = Correlation(scope, self._expressions.variable)
+        inside = replace(scope.surroundings, outer=outer, for_update=False)
+        relation = self.tables.derived(node.query, inside).relation
+        self._subquery_depth -= 1
+        return algebra.Subquery(
+            self._subquery_type(node, [variable.type for variable, _ in relation.outputs]),
+            Yield.ARRAY if node.yields == "IN" else Yield[node.yields],
+            relation,
+            tuple(outer.parameters),
+            tuple(outer.arguments),
+            {each.name: each.value for each in node.hints},
+        )
+
+    def _subquery_type(self, node: syntax.Subquery, columns: Sequence[Type]) -> Type:
+        if node.yields == "EXISTS":
+            return BOOL
+        if len(columns) > 1:
+            raise self._invalid(
+                node.at,
+                f"{node.yields} subquery cannot have more than one column unless using SELECT AS "
+                "STRUCT to build STRUCT values",
+            )
+        if node.yields == "SCALAR":
+            return columns[0]
+        if columns[0].element:
+            raise self._invalid(
+                node.at, f"Cannot use {node.yields} subquery with column of type {columns[0]}"
+            )
+        return array_of(columns[0])
+
+    def _invalid(self, at: int, message: str) -> InvalidArgument:
+        return self._expressions.source.invalid(at, message)
