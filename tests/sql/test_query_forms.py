@@ -55,6 +55,9 @@ ROWS = {
     "(SELECT S FROM Singers ORDER BY S DESC LIMIT 2) ORDER BY S NULLS FIRST": [2, 3],
     "WITH a AS (SELECT 1 AS n), b AS (SELECT n + 1 AS m FROM a) SELECT * FROM a, b": [(1, 2)],
     "WITH Albums AS (SELECT MAX(S) FROM Albums) SELECT * FROM Albums": [4],
+    """SELECT Tables.table_name, COUNT(*) FROM information_schema.tables
+    JOIN INFORMATION_SCHEMA.COLUMNS USING (table_schema, table_name)
+    WHERE table_schema = '' GROUP BY 1 ORDER BY 1""": [("Albums", 3), ("Singers", 3)],
     "SELECT COUNT(*) FROM Albums TABLESAMPLE RESERVOIR (3 ROWS)": [3],
     "SELECT COUNT(*) FROM Albums TABLESAMPLE BERNOULLI (0 PERCENT)": [0],
     """@{optimizer_version=latest_version, spanner.USE_ADDITIONAL_PARALLELISM=true}

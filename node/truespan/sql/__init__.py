@@ -2,12 +2,16 @@
 
     parse      text to a syntax tree
     resolve    names and types checked, giving a tree of relational operators (`algebra`)
-    plan       that tree rewritten to read fewer keys and columns, and to sort less
-    execute    the plan compiled to closures, which stream pages of rows
+    plan       that tree rewritten, with a way chosen to read each table and to make each join
+    execute    the plan's operators, which stream pages of rows
 
 `engine` runs the stages and caches the result. `ddl` applies and prints schema statements.
 `functions` holds what the operators, functions and casts compute.
 
-Left out so far: joins, subqueries, set operations, indexes, STRUCT, INTERVAL and most functions.
 Each stage refuses by name what is valid in Spanner and missing here.
 """
+
+import sys
+
+# Every stage recurses, and Spanner allows 75 nested functions inside 60 nested subselects.
+sys.setrecursionlimit(max(sys.getrecursionlimit(), 4_000))

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 from truespan.errors import InvalidArgument
 from truespan.schema.model import Schema, Table, View
 from truespan.schema.types import Kind
-from truespan.sql import algebra, limits
+from truespan.sql import algebra, information_schema, limits
 from truespan.sql.algebra import Relation, Variable
 from truespan.sql.parse import syntax
 from truespan.sql.parse.source import Source
@@ -80,6 +81,13 @@ class Tables:
             self._forbid_index(reference)
             relation = self._expand_view(view, name.at, surroundings.for_update)
             range_ = Range(_alias(reference), algebra.variables_of(relation))
+        elif table := information_schema.find_table(name.text):
+            self._forbid_index(reference)
+            if surroundings.in_view:
+                raise self._invalid(name.at, "A view cannot read INFORMATION_SCHEMA")
+            rows = partial(information_schema.rows, self._schema, table)
+            relation = algebra.VirtualScan(table.name, self._variables(table), rows)
+            range_ = Range(_alias(reference), relation.variables)
         else:
             relation, range_ = self.scan(reference, surroundings.for_update)
         return relation, replace(range_, needs_alias=surroundings.in_view)
