@@ -27,10 +27,16 @@ _RESPONSES = {
     "CreateSession": "Session",
     "ExecuteSql": "ResultSet",
     "ExecuteStreamingSql": "PartialResultSet",
+    "PartitionQuery": "PartitionResponse",
+    "PartitionRead": "PartitionResponse",
     "Read": "ResultSet",
     "StreamingRead": "PartialResultSet",
 }
-_STREAMS = {"ExecuteStreamingSql": "ExecuteSql", "StreamingRead": "Read"}
+_STREAMS = {
+    "BatchWrite": "BatchWrite",
+    "ExecuteStreamingSql": "ExecuteSql",
+    "StreamingRead": "Read",
+}
 
 
 def unique(prefix: str) -> str:
@@ -62,8 +68,8 @@ def refused(code: str, text: str = ""):
 class Raw:
     """`raw.call("GetSession", name=...)`. Messages over gRPC's default of 4 MiB are errors."""
 
-    def __init__(self, endpoint: str) -> None:
-        self.channel = grpc.insecure_channel(endpoint)
+    def __init__(self, endpoint: str, options=()) -> None:
+        self.channel = grpc.insecure_channel(endpoint, options)
 
     def stub(self, method: str, **fields):
         request_name = f"{_STREAMS.get(method, method)}Request"
@@ -150,7 +156,7 @@ class Session:
 
 
 def _response_class(method: str, messages):
-    if method in ("CreateDatabase", "CreateInstance", "UpdateDatabaseDdl", "UpdateInstance"):
+    if method.startswith(("CreateDatabase", "CreateInstance", "Update", "Wait")):
         return operations_pb.Operation
     for name in (_RESPONSES.get(method), f"{method}Response", method.removeprefix("Get")):
         if name and hasattr(messages, name):

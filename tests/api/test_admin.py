@@ -92,19 +92,11 @@ def test_what_is_not_implemented_is_refused_by_name(session):
         {"session": session.name, "sql": "SELECT 1"},
     )
     create = {"parent": DEFAULT_INSTANCE, "create_statement": "CREATE DATABASE never"}
-    optimistic = {"begin": {"read_write": {"read_lock_mode": "OPTIMISTIC"}}}
     for method, fields, text in [
-        ("PartitionRead", {}, "Spanner.PartitionRead"),
-        ("BatchWrite", {}, "Spanner.BatchWrite"),
+        ("FetchCacheUpdate", {}, "Spanner.FetchCacheUpdate"),
+        ("Read", read | {"lock_hint": 9}, "lock_hint=9"),
         ("CreateBackup", {}, "DatabaseAdmin.CreateBackup"),
-        ("Read", read | {"index": "I"}, "ReadRequest.index"),
-        ("Read", read | {"lock_hint": "LOCK_HINT_EXCLUSIVE"}, "lock_hint=LOCK_HINT_EXCLUSIVE"),
-        ("Read", read | {"transaction": optimistic}, "read_lock_mode=OPTIMISTIC"),
-        ("ExecuteSql", sql | {"query_mode": "PLAN"}, "query_mode=PLAN"),
         ("ExecuteSql", sql | {"query_mode": 77}, "query_mode=77"),
-        ("BeginTransaction", {"options": {"partitioned_dml": {}}}, "partitioned_dml"),
-        ("BeginTransaction", {"options": {"isolation_level": 2}}, "REPEATABLE_READ"),
-        ("Commit", {"return_commit_stats": True}, "return_commit_stats"),
         ("CreateSession", {"session": {"creator_role": "r"}}, "Session.creator_role"),
         ("CreateDatabase", create | {"database_dialect": "POSTGRESQL"}, "POSTGRESQL"),
         ("ListOperations", {"filter": "done:true"}, "ListOperationsRequest.filter"),
@@ -118,7 +110,8 @@ def test_what_is_not_implemented_is_refused_by_name(session):
     """CreateSession BatchCreateSessions GetSession ListSessions DeleteSession BeginTransaction Read
     ExecuteSql ExecuteBatchDml Commit Rollback CreateDatabase GetDatabase ListDatabases DropDatabase
     UpdateDatabaseDdl GetDatabaseDdl ListDatabaseOperations CreateInstance GetInstance ListInstances
-    UpdateInstance DeleteInstance GetInstanceConfig ListInstanceConfigs""".split(),  # noqa: SIM905
+    UpdateInstance DeleteInstance GetInstanceConfig ListInstanceConfigs PartitionRead
+    PartitionQuery UpdateDatabase""".split(),  # noqa: SIM905
 )
 def test_empty_request_is_an_invalid_argument(servers, method):
     with refused("INVALID_ARGUMENT"):
@@ -139,3 +132,44 @@ def test_calls_are_counted_by_method_and_code(session, universe):
     _, text = http_get(next(iter(universe.servers.values()))["http"], "/metrics")
     assert 'truespan_api_calls_total{code="NOT_FOUND",method="Read"}' in text
     assert 'truespan_api_call_seconds_count{method="Commit"}' in text
+
+
+def test_drop_protection_guards_a_database_and_its_instance_through_schema_changes(servers):
+    raw, project = servers[0], f"projects/{unique('p')}"
+    raw.call("CreateInstance", parent=project, instance_id="guarded")
+    instance = f"{project}/instances/guarded"
+    names = sorted(raw.create_database(instance=instance) for _ in range(2))
+
+    def protect(wanted: bool, paths=("enable_drop_protection",)):
+        database = {"name": names[1], "enable_drop_protection": wanted}
+        return raw.call("UpdateDatabase", database=database, update_mask={"paths": paths})
+
+    assert servers[1].call("WaitOperation", name=protect(True).name).done
+    raw.call("UpdateDatabaseDdl", database=names[1], statements=[TABLE])
+    assert servers[1].call("GetDatabase", name=names[1]).enable_drop_protection
+    with refused("FAILED_PRECONDITION", "drop protection"):
+        servers[1].call("DropDatabase", database=names[1])
+    with refused("FAILED_PRECONDITION", "drop protection"):
+        servers[2].call("DeleteInstance", name=instance)
+    assert len(raw.call("ListDatabases", parent=instance).databases) == 2
+    with refused("INVALID_ARGUMENT", "update_mask"):
+        protect(False, ["state"])
+    protect(False)
+    servers[2].call("DeleteInstance", name=instance)
+
+
+def test_instances_are_filtered_by_name_and_label(servers):
+    project = f"projects/{unique('p')}"
+    for name, labels in {"howl": {"env": "dev-1"}, "howler": {"env": ""}, "other": {}}.items():
+        instance = {"labels": labels}
+        servers[0].call("CreateInstance", parent=project, instance_id=name, instance=instance)
+
+    def listed(filter: str) -> list[str]:
+        found = servers[0].call("ListInstances", parent=project, filter=filter).instances
+        return [each.name.rpartition("/")[2] for each in found]
+
+    assert listed("NAME:HOWL") == listed("labels.env:*") == ["howl", "howler"]
+    assert listed('name:howl labels.env:"dev"') == ["howl"]
+    assert listed("display_name:*") == []
+    with refused("INVALID_ARGUMENT", "Invalid filter"):
+        listed("name = howl")

@@ -32,15 +32,11 @@ def tables(draw):
 
 
 def stream(types, rows, token=b""):
-    async def pages():
-        yield rows[:2]
-        yield rows[2:]
-
     async def collect():
         request = spanner_pb.ReadRequest(resume_token=token)
-        result = results.Result([("", type_) for type_ in types], pages())
-        start = Resume.of(request) or Resume(0, 0)
-        return [message async for message in results.in_parts(result, request, start)]
+        source = results.RowsAtHand(rows, (Resume.of(request) or Resume(0)).position)
+        result = results.Result([("", type_) for type_ in types], source)
+        return [message async for message in results.in_parts(result, request, 0)]
 
     return asyncio.run(collect())
 

@@ -18,9 +18,11 @@ from truespan.runtime.tasks import Tasks
 from truespan.schema.model import Schema
 from truespan.sql.ddl import apply_ddl
 from truespan.tablet.reads import PAGE_ROWS
+from truespan.transaction.snapshot import Snapshot
 
 NAME = "projects/p/instances/i/databases/d"
 ONCE = {"read_write": {}}
+CHILD = "CREATE TABLE C (K INT64 NOT NULL, V STRING(1)) PRIMARY KEY (K, V), INTERLEAVE IN PARENT T"
 
 
 class Server:
@@ -162,5 +164,67 @@ def test_expired_records_are_hidden_and_then_deleted(play):
         assert await server.records.get("brief") is None
         await server.records.delete_expired()
         assert list(await server.catalog.list_records("session/")) == ["session/lasting"]
+
+    play(scenario)
+
+
+def test_a_resumed_read_starts_at_its_next_row_and_keeps_to_its_limit(play, monkeypatch):
+    monkeypatch.setattr(results, "MESSAGE_BYTES", 100)
+    scanned, scan = [], Snapshot.scan
+
+    async def recording(self, spans, limit=None):
+        async for page in scan(self, spans, limit):
+            scanned.extend(page)
+            yield page
+
+    async def scenario(server):
+        await server.alter_unnoticed(CHILD)
+        await server.commit(
+            write("insert", *((key, "") for key in range(20))),
+            write("insert", *((key, "") for key in range(0, 20, 3)), table="C"),
+        )
+        monkeypatch.setattr(Snapshot, "scan", recording)
+
+        async def messages(**fields):
+            request = spanner_pb.ReadRequest(
+                session=server.session, table="T", columns=["K"], key_set={"all_": True}, **fields
+            )
+            return [message async for message in server.spanner.streaming_read(request)]
+
+        for limit in (0, 17):
+            whole = await messages(limit=limit)
+            assert (sum(len(each.values) for each in whole), len(whole)) == (limit or 20, 3)
+            for sent in (1, 2):
+                rest = await messages(limit=limit, resume_token=whole[sent - 1].resume_token)
+                assert [each.values for each in rest] == [each.values for each in whole[sent:]]
+        token = (await messages())[1].resume_token
+        scanned.clear()
+        [rest] = await messages(resume_token=token)
+        assert len(scanned) == len(rest.values) + 2  # Rows 15 and 18 have a child each.
+
+    play(scenario)
+
+
+def test_a_stream_reads_no_further_than_its_client_has_taken(play, monkeypatch):
+    monkeypatch.setattr(results, "MESSAGE_BYTES", 1000)
+    pages, scan = [], Snapshot.scan
+
+    async def counting(self, spans, limit=None):
+        async for page in scan(self, spans, limit):
+            pages.append(len(page))
+            yield page
+
+    async def scenario(server):
+        await server.commit(write("insert", *((key, "") for key in range(2 * PAGE_ROWS))))
+        await server.rows("SELECT 1")
+        monkeypatch.setattr(Snapshot, "scan", counting)
+        request = spanner_pb.ReadRequest(
+            session=server.session, table="T", columns=["K"], key_set={"all_": True}
+        )
+        async with contextlib.aclosing(server.spanner.streaming_read(request)) as stream:
+            await anext(stream)
+            await asyncio.sleep(1)
+        await asyncio.sleep(1)
+        assert pages.count(PAGE_ROWS) == 1
 
     play(scenario)

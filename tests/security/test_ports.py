@@ -147,6 +147,12 @@ def test_a_reader_reads_and_neither_writes_nor_locks(secured, folders) -> None:
             bank.run_in_transaction(work)
     with pytest.raises(exceptions.PermissionDenied), bank.batch() as batch:
         batch.delete("Checking", spanner.KeySet(all_=True))
+    with pytest.raises(exceptions.PermissionDenied):
+        bank.execute_partitioned_dml("DELETE FROM Checking WHERE TRUE")
+    with pytest.raises(exceptions.PermissionDenied), bank.mutation_groups() as groups:
+        groups.group().delete("Checking", spanner.KeySet(all_=True))
+        list(groups.batch_write())
+    assert len(list(bank.batch_snapshot().run_partitioned_query("SELECT Id FROM Checking"))) == 10
 
 
 def test_a_reader_cannot_use_a_writers_transaction(secured, folders) -> None:
@@ -159,6 +165,9 @@ def test_a_reader_cannot_use_a_writers_transaction(secured, folders) -> None:
         reader.spanner_api.execute_sql(request)
     assert writer.spanner_api.execute_sql(request).stats.row_count_exact == 10
     writer.spanner_api.rollback(session=session, transaction_id=begun.id)
+    begun = writer.spanner_api.begin_transaction(session=session, options={"partitioned_dml": {}})
+    with pytest.raises(exceptions.PermissionDenied, match="outside a read-only transaction"):
+        reader.spanner_api.execute_sql(request | {"transaction": {"id": begun.id}})
 
 
 def test_a_writer_writes_and_changes_no_schema(secured, folders) -> None:

@@ -8,13 +8,13 @@ from collections.abc import AsyncGenerator, Awaitable, Callable
 from typing import Any
 
 import grpc
-from google.protobuf.message import DecodeError
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from truespan.api.messages import Message
 from truespan.api.options import refuse_unimplemented
+from truespan.api.parsing import parse
 from truespan.api.status import status_of, trailers_of
-from truespan.errors import Internal, InvalidArgument, TruespanError, Unimplemented
+from truespan.errors import Internal, TruespanError, Unimplemented
 
 log = logging.getLogger(__name__)
 
@@ -23,13 +23,6 @@ Streaming = Callable[[Message], AsyncGenerator[Message, None]]
 _Respond = Callable[[Message, Any], Awaitable[bytes | None]]
 
 _BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5, 10)
-
-
-def parse(message_class: Any, payload: bytes) -> Message:
-    try:
-        return message_class.FromString(payload)
-    except DecodeError:
-        raise InvalidArgument(f"The request is not a valid {message_class.__name__}") from None
 
 
 class Dispatcher(grpc.GenericRpcHandler):
@@ -97,7 +90,7 @@ class Dispatcher(grpc.GenericRpcHandler):
             try:
                 if not self.admitting.is_set():
                     await self.admitting.wait()
-                request = parse(request_class, payload)
+                request = await parse(request_class, payload)
                 refuse_unimplemented(request)
                 response = await respond(request, context)
             except asyncio.CancelledError:

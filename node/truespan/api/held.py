@@ -32,8 +32,14 @@ _MAX_OPEN = 10_000
 _MAX_ENDINGS = 20_000
 _MAX_REPLAYS = 64
 
-Ending = int | TruespanError
-"""A commit timestamp, or why there is none."""
+
+class Committed(NamedTuple):
+    timestamp_ns: int
+    mutation_count: int | None = None
+    """Only the gateway that held the transaction knows it."""
+
+
+Ending = Committed | TruespanError
 
 
 def copy_of(error: TruespanError) -> TruespanError:
@@ -52,7 +58,7 @@ class Held:
         self.session = session
         self.turn = asyncio.Lock()
         """Orders DML and the commit. Reads do without: a client may write while it is reading."""
-        self.committing: Detached[int] | None = None
+        self.committing: Detached[Committed] | None = None
         self.last_statement: bytes | None = None
         self.changes = 0
         self.precommit_sequence = 0
@@ -177,7 +183,7 @@ class HeldTransactions:
         if isinstance(found, Held) and not found.committing:
             reason = "The transaction was invalidated by a later use of its session"
             self.end(found, FailedPrecondition(reason))
-        return None if isinstance(found, int) else id
+        return None if isinstance(found, Committed) else id
 
     async def wind_down(self) -> None:
         """Their clients may finish them through other servers. The rest give up their locks."""

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Sequence
 
+from truespan.api.aside import TURN_BYTES, aside
 from truespan.api.messages import Message
 from truespan.api.values import decoder
 from truespan.errors import FailedPrecondition, InvalidArgument, Unimplemented
@@ -12,19 +13,23 @@ from truespan.schema.mutations import DeleteRows, Mutation, Operation, WriteRows
 from truespan.schema.reads import KeyRange, KeySet
 from truespan.schema.types import COMMIT_TIMESTAMP, TIMESTAMP, Value
 
-_VALUES_PER_TURN = 2000
+_OVERHEAD_BYTES = 32
+"""Decoding any value costs about as much as decoding this many bytes more."""
 _OPERATIONS = {operation.value: operation for operation in Operation}
 
 
 class _Meter:
-    """Counts a request's values, and lets the loop turn, so that a large one costs no lease."""
+    """Counts a request's mutations, and lets the loop turn, so that a large one costs no lease."""
 
     def __init__(self) -> None:
         self.count = 0
+        self._bytes_this_turn = 0
 
-    async def add(self, count: int) -> None:
-        turn, self.count = self.count // _VALUES_PER_TURN, self.count + count
-        if self.count // _VALUES_PER_TURN > turn:
+    async def add(self, count: int, size_bytes: int = 0) -> None:
+        self.count += count
+        self._bytes_this_turn += size_bytes + _OVERHEAD_BYTES * max(count, 1)
+        if self._bytes_this_turn > TURN_BYTES:
+            self._bytes_this_turn = 0
             await asyncio.sleep(0)
 
 
@@ -38,6 +43,7 @@ async def decode_mutations(schema: Schema, messages: Sequence[Message]) -> list[
             _check_count(meter.count + len(keys.keys) + len(keys.ranges))
             mutations.append(DeleteRows(table.name, await decode_key_set(table, keys, meter)))
         elif kind in _OPERATIONS:
+            await meter.add(0)
             mutations.append(await _decode_write(schema, kind, getattr(message, kind), meter))
         elif kind is None:
             raise InvalidArgument("A mutation has no operation")
@@ -79,8 +85,9 @@ async def _decode_write(schema: Schema, kind: str, write: Message, meter: _Meter
                 f"A mutation of table {table.name} has {len(names)} columns but a row of "
                 f"{len(row.values)} values."
             )
-        rows.append(decode(row))
-        await meter.add(len(names))
+        size = row.ByteSize()
+        rows.append(await aside(size, decode, row))
+        await meter.add(len(names), size)
     return WriteRows(_OPERATIONS[kind], table.name, names, rows)
 
 

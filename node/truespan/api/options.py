@@ -7,26 +7,31 @@ from truespan.api.messages import Message
 from truespan.errors import Unimplemented
 
 _STATEMENT = "session transaction request_options"
+_READING = f"{_STATEMENT} directed_read_options resume_token partition_token data_boost_enabled"
 _PAGE = "page_size page_token"
 _SPANNER = {
     "BatchCreateSessionsRequest": "database session_template session_count",
+    "BatchWriteRequest": "session request_options mutation_groups exclude_txn_from_change_streams",
     "BeginTransactionRequest": "session options request_options mutation_key routing_hint",
     "CommitRequest": "session transaction_id single_use_transaction mutations max_commit_delay "
-    "request_options precommit_token routing_hint",
+    "request_options precommit_token routing_hint return_commit_stats",
     "CreateSessionRequest": "database session",
     "ExecuteBatchDmlRequest": f"{_STATEMENT} statements seqno last_statements",
-    "ExecuteSqlRequest": f"{_STATEMENT} directed_read_options sql params param_types resume_token "
-    "seqno query_options last_statement routing_hint",
+    "ExecuteSqlRequest": f"{_READING} sql params param_types seqno query_options last_statement "
+    "routing_hint query_mode=PLAN query_mode=PROFILE query_mode=WITH_STATS "
+    "query_mode=WITH_PLAN_AND_STATS",
     "ListSessionsRequest": f"database filter {_PAGE}",
-    "ReadRequest": f"{_STATEMENT} table columns key_set limit resume_token routing_hint "
-    "directed_read_options "
-    "order_by=ORDER_BY_PRIMARY_KEY order_by=ORDER_BY_NO_ORDER lock_hint=LOCK_HINT_SHARED",
+    "PartitionQueryRequest": "session transaction sql params param_types partition_options",
+    "PartitionReadRequest": "session transaction table index columns key_set partition_options",
+    "ReadRequest": f"{_READING} table index columns key_set limit routing_hint "
+    "order_by=ORDER_BY_PRIMARY_KEY order_by=ORDER_BY_NO_ORDER lock_hint=LOCK_HINT_SHARED "
+    "lock_hint=LOCK_HINT_EXCLUSIVE",
     "RequestOptions": "priority request_tag transaction_tag",
     "Session": "name labels create_time approximate_last_use_time multiplexed",
-    "TransactionOptions": "read_write read_only exclude_txn_from_change_streams "
-    "isolation_level=SERIALIZABLE",
+    "TransactionOptions": "read_write read_only partitioned_dml exclude_txn_from_change_streams "
+    "isolation_level=SERIALIZABLE isolation_level=REPEATABLE_READ",
     "TransactionOptions.ReadWrite": "multiplexed_session_previous_transaction_id "
-    "read_lock_mode=PESSIMISTIC",
+    "read_lock_mode=PESSIMISTIC read_lock_mode=OPTIMISTIC",
     "TransactionSelector": "single_use id begin",
 }
 _DATABASE_ADMIN = {

@@ -10,13 +10,15 @@ from collections.abc import AsyncGenerator
 
 from truespan.api.directions import direction_of
 from truespan.api.messages import Message, spanner_pb, timestamp
+from truespan.api.partitions import partition, partition_of
 from truespan.api.results import Responder, Result
-from truespan.api.statements import SCHEMA_ERRORS, Statements
+from truespan.api.statements import SCHEMA_ERRORS, Sql, Statements
 from truespan.api.tokens import Resume, encode_transaction
 from truespan.errors import InvalidArgument, Unavailable
 from truespan.placement.proxy import NEARBY, Direction
 from truespan.runtime.clock import MICROSECOND_NS, SECOND_NS
 from truespan.schema.values import MAX_TIMESTAMP_NS, MIN_TIMESTAMP_NS
+from truespan.storage.spans import Span
 from truespan.tablet.protocol import StaleCatalog
 from truespan.transaction.catalog import Database
 from truespan.transaction.gateway import Gateway
@@ -41,6 +43,20 @@ class ReadOnly:
         transaction = spanner_pb.Transaction()
         _describe(transaction, database, options, timestamp_ns, has_id=True)
         return transaction
+
+    async def partition(self, database: str, request: Message, timestamp_ns: int | None) -> Message:
+        """With no `timestamp_ns`, the request begins its transaction."""
+        begins, options = timestamp_ns is None, request.transaction.begin.read_only
+        if timestamp_ns is None:
+            timestamp_ns = await self._choose_timestamp(database, options, NEARBY, single_use=False)
+        await self._wait_for(timestamp_ns)
+        await self._gateway.catalog.database(database, refresh=True)  # For where the rows are now.
+        then = await self._gateway.catalog.database_at(database, timestamp_ns)
+        snapshot = self._gateway.snapshot(then, timestamp_ns)
+        response = await partition(self._statements, snapshot, request)
+        if begins:
+            _describe(response.transaction, database, options, timestamp_ns, has_id=True)
+        return response
 
     async def execute(
         self, database: str, request: Message, respond: Responder, timestamp_ns: int | None
@@ -69,21 +85,22 @@ class ReadOnly:
     ) -> AsyncGenerator[Message, None]:
         direction = direction_of(request)
         selector, resume = request.transaction, Resume.of(request)
+        share = partition_of(request, timestamp_ns)
         begins = selector.HasField("begin")
         options = (selector.begin if begins else selector.single_use).read_only
         if resume and timestamp_ns not in (None, resume.anchor):
             raise InvalidArgument("The resume_token belongs to a different transaction")
         if timestamp_ns is None and not resume:
             timestamp_ns = await self._choose_timestamp(database, options, direction, not begins)
-        start = resume or Resume(timestamp_ns or 0, 0)
+        start = resume or Resume(timestamp_ns or 0)
         await self._wait_for(start.anchor)
 
         for _ in range(_ATTEMPTS):
             then = await self._gateway.catalog.database_at(database, start.anchor)
             is_first = True
             try:
-                result = self._result(then, request, start.anchor, direction)
-                async with contextlib.aclosing(respond(result, request, start)) as messages:
+                result = await self._result(then, request, start, share, direction)
+                async with contextlib.aclosing(respond(result, request, start.anchor)) as messages:
                     async for message in messages:
                         if is_first and (begins or options.return_read_timestamp):
                             transaction = message.metadata.transaction
@@ -99,16 +116,22 @@ class ReadOnly:
                     raise
         raise Unavailable("The database's schema or placement changed during the read")
 
-    def _result(
-        self, database: Database, request: Message, timestamp_ns: int, direction: Direction
+    async def _result(
+        self,
+        database: Database,
+        request: Message,
+        start: Resume,
+        share: Span | None,
+        direction: Direction,
     ) -> Result:
-        statement = self._statements.prepare(database, request)
-        if statement.execute:
+        statement = await self._statements.prepare(database, request, share is not None)
+        if isinstance(statement, Sql) and statement.is_dml:
             raise InvalidArgument(
                 "DML statements can only be performed in a read-write transaction that is not "
                 "single-use."
             )
-        return statement.result(self._gateway.snapshot(database, timestamp_ns, direction))
+        snapshot = self._gateway.snapshot(database, start.anchor, direction)
+        return statement.result(snapshot, start.position, share)
 
     async def _has_changed(self, used: Database, timestamp_ns: int) -> bool:
         await self._gateway.catalog.database(used.name, refresh=True)

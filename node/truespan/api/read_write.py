@@ -5,12 +5,12 @@ import contextlib
 from collections.abc import AsyncGenerator, AsyncIterator, Sequence
 
 from truespan.api.detached import Detached
-from truespan.api.held import Held, HeldTransactions
+from truespan.api.held import Committed, Ending, Held, HeldTransactions
 from truespan.api.messages import Message, spanner_pb
 from truespan.api.mutations import decode_mutations
 from truespan.api.results import Responder, Result, result_set
 from truespan.api.sessions import Session
-from truespan.api.statements import SCHEMA_ERRORS, Statement, Statements, schema_of
+from truespan.api.statements import SCHEMA_ERRORS, Change, Sql, Statements, schema_of
 from truespan.api.status import status_of
 from truespan.api.tokens import (
     PRECOMMIT_TOKEN,
@@ -68,8 +68,7 @@ class ReadWrite:
         try:
             with held.working():
                 result = await self._result(held, request, resume)
-            start = resume or Resume(held.changes, 0)
-            async with contextlib.aclosing(respond(result, request, start)) as messages:
+            async with contextlib.aclosing(respond(result, request, held.changes)) as messages:
                 while True:
                     with held.working():
                         async with self._unless_stale(held.transaction.database):
@@ -116,32 +115,32 @@ class ReadWrite:
 
     async def commit(
         self, session: Session, id: TransactionId, mutations: Sequence[Message]
-    ) -> int:
+    ) -> Committed:
         """A repeat gets the same answer, and its mutations are not looked at."""
         match self._held.find(id):
             case Held() as held:
                 if held.committing is None:
                     held.committing = Detached(self._tasks, self._commit(held, mutations))
                 return await held.committing.result()
-            case int(timestamp_ns):
-                return timestamp_ns
+            case Committed() as committed:
+                return committed
             case TruespanError() as error:
                 raise error
         return await self.outcome(session, id)
 
-    async def outcome(self, session: Session, id: TransactionId) -> int:
+    async def outcome(self, session: Session, id: TransactionId) -> Committed:
         database = await self._gateway.catalog.database(session.database)
         try:
-            return await self._gateway.outcome(database, id)
+            return Committed(await self._gateway.outcome(database, id))
         except OutcomeUnknown as error:
             if self._gateway.truetime.after(id.began_ns + OUTCOME_RETENTION_NS):
                 raise  # It will never be known, so the client must stop asking.
             raise _ask_again(error) from None
 
-    async def commit_single_use(self, session: Session, mutations: Sequence[Message]) -> int:
+    async def commit_single_use(self, session: Session, mutations: Sequence[Message]) -> Committed:
         self._held.vacate(session)
         return await self._gateway.run(
-            session.database, lambda transaction: self._apply(transaction, mutations)
+            session.database, lambda transaction: self.apply(transaction, mutations)
         )
 
     async def rollback(self, id: TransactionId) -> None:
@@ -152,7 +151,7 @@ class ReadWrite:
                 return
             with contextlib.suppress(Aborted, *SCHEMA_ERRORS, AlreadyExists):
                 found = await found.committing.result()
-        if isinstance(found, int):
+        if isinstance(found, Committed):
             raise _already_committed()
 
     async def _begin(self, session: Session, options: Message) -> Held:
@@ -169,34 +168,31 @@ class ReadWrite:
         match self._held.find(id):
             case Held() as held:
                 return held
-            case int():
+            case Committed():
                 raise _already_committed()
             case TruespanError() as error:
                 raise error
         raise Aborted("Transaction was aborted: its server restarted, or no longer has it")
 
     async def _result(self, held: Held, request: Message, resume: Resume | None) -> Result:
-        statement = await self._prepare(held, request)
+        async with self._unless_stale(database := held.transaction.database):
+            statement = await self._statements.prepare(database, request)
         _admit(held, request, getattr(request, "last_statement", False))
-        if statement.execute:
-            changed = await held.once(
+        position = resume.position if resume else b""
+        if isinstance(statement, Sql) and statement.is_dml and not statement.only_plans:
+            change = await held.once(
                 request.seqno, fingerprint(request), lambda: self._change(held, statement)
             )
-            return statement.changed(changed)
+            return statement.result_of(change, position)
         held.check_accepts_statements()
         if resume and resume.anchor != held.changes:
             raise Aborted("Transaction was aborted: it changed rows under a read that was resumed")
-        return statement.result(held.transaction)
+        return statement.result(held.transaction, position)
 
-    async def _prepare(self, held: Held, request: Message) -> Statement:
-        async with self._unless_stale(held.transaction.database):
-            return self._statements.prepare(held.transaction.database, request)
-
-    async def _change(self, held: Held, statement: Statement) -> int:
-        assert statement.execute
+    async def _change(self, held: Held, statement: Sql) -> Change:
         try:
             async with self._unless_stale(held.transaction.database):
-                return await statement.execute(held.transaction)
+                return await statement.change(held.transaction)
         except _CONSTRAINT_ERRORS as error:
             held.fail(error)
             raise
@@ -206,10 +202,11 @@ class ReadWrite:
         response.status.SetInParent()
         try:
             for number, request in enumerate(requests):
-                statement = await self._prepare(held, request)
-                if not statement.execute:
+                async with self._unless_stale(database := held.transaction.database):
+                    statement = await self._statements.prepare_sql(database, request)
+                if not statement.is_dml:
                     raise InvalidArgument(f"Statement {number} of the batch is not DML")
-                result = statement.changed(await self._change(held, statement))
+                result = statement.result_of(await self._change(held, statement))
                 response.result_sets.append(await result_set(result))
                 await asyncio.sleep(0)  # A long batch must not cost a lease.
         except (Aborted, Unavailable):
@@ -218,12 +215,12 @@ class ReadWrite:
             response.status.CopyFrom(status_of(error))
         return response
 
-    async def _commit(self, held: Held, mutations: Sequence[Message]) -> int:
-        ending: int | TruespanError | None = None
+    async def _commit(self, held: Held, mutations: Sequence[Message]) -> Committed:
+        ending: Ending | None = None
         try:
             async with held.turn:
                 held.check()
-                ending = await self._apply(held.transaction, mutations)
+                ending = await self.apply(held.transaction, mutations)
                 return ending
         except (OutcomeUnknown, Unavailable) as error:
             raise _ask_again(error) from None
@@ -233,11 +230,15 @@ class ReadWrite:
         finally:
             self._held.end(held, ending)
 
-    async def _apply(self, transaction: ReadWriteTransaction, messages: Sequence[Message]) -> int:
+    async def apply(
+        self, transaction: ReadWriteTransaction, messages: Sequence[Message]
+    ) -> Committed:
+        """Commits the transaction with these mutations added."""
         async with self._unless_stale(transaction.database):
             schema = schema_of(transaction.database)
             mutations = await decode_mutations(schema, messages)
-            return await commit_mutations(transaction, schema, mutations, compile_formula)
+            timestamp_ns = await commit_mutations(transaction, schema, mutations, compile_formula)
+            return Committed(timestamp_ns, transaction.mutation_count)
 
     @contextlib.asynccontextmanager
     async def _unless_stale(self, used: Database) -> AsyncIterator[None]:

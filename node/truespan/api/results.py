@@ -2,134 +2,171 @@
 
 import asyncio
 import contextlib
+import functools
 from collections.abc import AsyncGenerator, Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
+from truespan.api.aside import TURN_BYTES, aside
 from truespan.api.chunking import Plain, cut, size_of
 from truespan.api.messages import Message, spanner_pb
-from truespan.api.tokens import Resume
+from truespan.api.tokens import Resume, resume_fingerprint
 from truespan.api.values import append_values, encode_fields, encoder
 from truespan.errors import FailedPrecondition
 from truespan.schema.types import Type, Value
 
-Pages = AsyncGenerator[Sequence[Sequence[Value]], None]
+Row = Sequence[Value]
+Pages = AsyncGenerator[Sequence[Row], None]
 
 MESSAGE_BYTES = 1 << 20
 MAX_UNARY_BYTES = 10 << 20
-_VALUES_PER_TURN = 2000
-"""A large result lets the event loop turn this often, so that it costs no lease."""
+_ELEMENT_BYTES = 16
+
+
+class Rows(Protocol):
+    def pages(self) -> Pages: ...
+
+    def position_after(self, rows: int) -> bytes:
+        """Where to resume after the first `rows`, which reach at least to the latest page."""
+
+
+class RowsAtHand:
+    def __init__(self, rows: Sequence[Row] = (), position: bytes = b"") -> None:
+        self._rows = rows
+        self._skipped = int.from_bytes(position)
+
+    async def pages(self) -> Pages:
+        yield self._rows[self._skipped :]
+
+    def position_after(self, rows: int) -> bytes:
+        return (self._skipped + rows).to_bytes(8)
 
 
 @dataclass(slots=True)
 class Result:
-    """What a statement gives. A query does its work as `pages` is consumed."""
+    """What a statement gives. A query does its work as its rows are taken."""
 
     columns: Sequence[tuple[str, Type]]
-    pages: Pages
+    rows: Rows
     undeclared_parameters: Sequence[tuple[str, Type]] = ()
-    rows_changed: int | None = None
+    fill_stats: Callable[[Message], None] | None = None
+    """Called on the ResultSetStats once the rows have ended."""
 
 
-Responder = Callable[[Result, Message, Resume], AsyncGenerator[Message, None]]
-"""`at_once` or `in_parts`."""
+Responder = Callable[[Result, Message, int], AsyncGenerator[Message, None]]
+"""`at_once` or `in_parts`. It is given the request, and the anchor of its resume tokens."""
 
 
-async def no_pages() -> Pages:
-    return
-    yield
-
-
-async def result_set(result: Result, position: int = 0) -> Message:
+async def result_set(result: Result) -> Message:
     message = spanner_pb.ResultSet()
-    _describe(message.metadata, result)
-    size = 0
-    async with contextlib.aclosing(_plain_pages(result, position)) as pages:
-        async for page in pages:
-            for row in page:
-                if (size := size + size_of(row)) > MAX_UNARY_BYTES:
+    describe(message.metadata, result)
+    total = 0
+    async with contextlib.aclosing(_encoded(result)) as batches:
+        async for batch in batches:
+            for row, size in batch:
+                if (total := total + size) > MAX_UNARY_BYTES:
                     raise FailedPrecondition(
                         f"The result is over {MAX_UNARY_BYTES >> 20} MiB. Use StreamingRead or "
                         "ExecuteStreamingSql."
                     )
-                append_values(message.rows.add().values, row)
-    _count(message, result)
+                await aside(size, append_values, message.rows.add().values, row)
+    if result.fill_stats:
+        result.fill_stats(message.stats)
     return message
 
 
-async def at_once(
-    result: Result, _request: Message, start: Resume
-) -> AsyncGenerator[Message, None]:
-    yield await result_set(result, start.position)
+async def at_once(result: Result, _request: Message, _anchor: int) -> AsyncGenerator[Message, None]:
+    yield await result_set(result)
 
 
-async def in_parts(
-    result: Result, request: Message, start: Resume
-) -> AsyncGenerator[Message, None]:
-    """A message that ends where a row ends carries a resume token, unless it is the last."""
-    position = start.position
+async def in_parts(result: Result, request: Message, anchor: int) -> AsyncGenerator[Message, None]:
+    """A message that ends where a row ends carries a resume token, unless it is the last.
+
+    No row is read until the client has taken the message before it.
+    """
+    issued_for = functools.cache(lambda: resume_fingerprint(request))
     message = spanner_pb.PartialResultSet()
-    _describe(message.metadata, result)
-    room = MESSAGE_BYTES
-    async with contextlib.aclosing(_plain_pages(result, position)) as pages:
-        async for page in pages:
-            for row in page:
-                size = sum(map(size_of, row))
+    describe(message.metadata, result)
+    room, rows_sent = MESSAGE_BYTES, 0
+    async with contextlib.aclosing(_encoded(result)) as batches:
+        async for batch in batches:
+            for row, size in batch:
                 if size > room and room < MESSAGE_BYTES:
-                    message.resume_token = Resume(start.anchor, position).encode(request)
+                    position = result.rows.position_after(rows_sent)
+                    message.resume_token = Resume(anchor, position).encode(issued_for())
                     yield message
                     message, room = spanner_pb.PartialResultSet(), MESSAGE_BYTES
                 while size > room:
-                    row = _fill(message, row)
-                    size = sum(map(size_of, row))
+                    row, size = await aside(size, _fill, message, row)
                     if not row:
                         room = 0  # The next row sends this message, with a token.
                         break
                     yield message
                     message = spanner_pb.PartialResultSet()
-                append_values(message.values, row)
+                if size > TURN_BYTES:
+                    await aside(size, append_values, message.values, row)
+                else:
+                    append_values(message.values, row)
                 room -= size
-                position += 1
-    _count(message, result)
+                rows_sent += 1
+    if result.fill_stats:
+        result.fill_stats(message.stats)
     message.last = True
     yield message
 
 
-def _fill(message: Message, row: list[Plain]) -> list[Plain]:
-    """Puts as much of `row` as fits in an empty message, and returns the rest."""
+def describe(metadata: Message, result: Result) -> None:
+    encode_fields(metadata.row_type, result.columns)
+    if result.undeclared_parameters:
+        encode_fields(metadata.undeclared_parameters, result.undeclared_parameters)
+
+
+def _fill(message: Message, row: list[Plain]) -> tuple[list[Plain], int]:
+    """Puts as much of `row` as fits in an empty message. Returns the rest, and its size."""
     room = MESSAGE_BYTES
     for index, value in enumerate(row):
         if (size := size_of(value)) > room:
             first, rest = cut(value, room)
             append_values(message.values, [*row[:index], first])
             message.chunked_value = rest is not None
-            return row[index + 1 :] if rest is None else [rest, *row[index + 1 :]]
+            left = row[index + 1 :] if rest is None else [rest, *row[index + 1 :]]
+            return left, sum(map(size_of, left))
         room -= size
     raise AssertionError("the row fits")
 
 
-async def _plain_pages(result: Result, skip: int) -> AsyncGenerator[list[list[Plain]], None]:
+async def _encoded(result: Result) -> AsyncGenerator[list[tuple[list[Plain], int]], None]:
+    """Rows with their sizes, a turn of the loop's worth at a time, and never of two pages."""
     encoders = [encoder(type_) for _, type_ in result.columns]
-    step = max(1, _VALUES_PER_TURN // max(1, len(encoders)))
+    nested = [(at, t) for at, (_, t) in enumerate(result.columns) if t.element or t.fields]
+
+    def encode(row: Row) -> tuple[list[Plain], int]:
+        plain = [None if v is None else e(v) for e, v in zip(encoders, row, strict=True)]
+        return plain, sum(map(size_of, plain))
+
     since_turn = 0
-    async with contextlib.aclosing(result.pages) as pages:
+    async with contextlib.aclosing(result.rows.pages()) as pages:
         async for page in pages:
-            for start in range(min(skip, len(page)), len(page), step):
-                yield [
-                    [None if v is None else e(v) for e, v in zip(encoders, row, strict=True)]
-                    for row in page[start : start + step]
-                ]
-                if (since_turn := since_turn + min(step, len(page) - start)) >= step:
-                    since_turn = 0
+            batch = []
+            for row in page:
+                if nested:
+                    elements = sum(_elements(row[at], type_) for at, type_ in nested)
+                    batch.append(await aside(elements * _ELEMENT_BYTES, encode, row))
+                else:
+                    batch.append(encode(row))
+                if (since_turn := since_turn + batch[-1][1]) > TURN_BYTES:
+                    yield batch
+                    batch, since_turn = [], 0
                     await asyncio.sleep(0)
-            skip = max(0, skip - len(page))
+            yield batch
 
 
-def _describe(metadata: Message, result: Result) -> None:
-    encode_fields(metadata.row_type, result.columns)
-    if result.undeclared_parameters:
-        encode_fields(metadata.undeclared_parameters, result.undeclared_parameters)
-
-
-def _count(message: Message, result: Result) -> None:
-    if result.rows_changed is not None:
-        message.stats.row_count_exact = result.rows_changed
+def _elements(value: Value, type_: Type) -> int:
+    """Roughly how many values it holds. The count stops once they are clearly many."""
+    if value is None or not (type_.element or type_.fields):
+        return 1
+    if type_.element is None:
+        return sum(_elements(each, t) for each, (_, t) in zip(value, type_.fields, strict=True))
+    if not type_.element.fields or len(value) * _ELEMENT_BYTES > TURN_BYTES:
+        return len(value)
+    return sum(_elements(each, type_.element) for each in value)

@@ -21,6 +21,7 @@ from truespan.api.instances import Instances
 from truespan.api.messages import database_pb, instance_pb, operations_pb, spanner_pb
 from truespan.api.migrations import Migrations
 from truespan.api.operations import Operations
+from truespan.api.protection import Protection
 from truespan.api.records import Records
 from truespan.api.restores import Restores
 from truespan.api.sessions import Sessions
@@ -82,7 +83,10 @@ class Api:
             streams = response_class is spanner_pb.PartialResultSet
             register = self._dispatcher.streaming if streams else self._dispatcher.unary
             register(_SPANNER, method, request_class, _handler(spanner, method))
-        self._offer(_SPANNER, spanner_pb, spanner, "BeginTransaction")
+        self._offer(_SPANNER, spanner_pb, spanner, "BeginTransaction PartitionRead PartitionQuery")
+        self._dispatcher.streaming(
+            _SPANNER, "BatchWrite", spanner_pb.BatchWriteRequest, spanner.batch_write
+        )
         self._offer(
             _SPANNER,
             spanner_pb,
@@ -96,6 +100,8 @@ class Api:
             "CreateDatabase GetDatabase ListDatabases DropDatabase UpdateDatabaseDdl "
             "GetDatabaseDdl ListDatabaseOperations",
         )
+        protection = Protection(gateway.catalog, databases, operations)
+        self._offer(_DATABASE_ADMIN, database_pb, protection, "UpdateDatabase")
         split_points = SplitPoints(gateway, databases.find)
         self._offer(_DATABASE_ADMIN, database_pb, split_points, "AddSplitPoints")
         self._offer(

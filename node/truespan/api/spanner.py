@@ -2,16 +2,20 @@
 
 import contextlib
 
+from truespan.api.batch_write import batch_write
 from truespan.api.directions import is_directed
 from truespan.api.forwarding import Forwarding, Responses
 from truespan.api.held import HeldTransactions
 from truespan.api.messages import Empty, Message, spanner_pb, timestamp
+from truespan.api.parsing import parse
+from truespan.api.partitioned_dml import PartitionedDml
+from truespan.api.partitions import partition_of
 from truespan.api.read_only import ReadOnly
 from truespan.api.read_write import ReadWrite
 from truespan.api.results import at_once, in_parts
 from truespan.api.sessions import Session, Sessions
 from truespan.api.statements import Statements
-from truespan.api.tokens import decode_transaction
+from truespan.api.tokens import decode_transaction, is_partitioned_dml, new_partitioned_dml
 from truespan.errors import Aborted, FailedPrecondition, InvalidArgument, Unimplemented
 from truespan.runtime.rpc import Rpc, Unreachable
 from truespan.runtime.tasks import Tasks
@@ -40,13 +44,16 @@ class Spanner:
         self._held = held
         self._read_only = ReadOnly(gateway, statements)
         self._read_write = ReadWrite(gateway, statements, held, tasks)
+        self._partitioned_dml = PartitionedDml(gateway, statements, self._read_write)
         self._forwarding = Forwarding(rpc, self._serve_forwarded)
 
     async def begin_transaction(self, request: Message) -> Message:
         session = await self._sessions.use(request.session)
-        if _mode(request.options) == "read_write":
+        if (mode := _mode(request.options)) == "read_write":
             return await self._read_write.begin(session, request.options)
         self._held.vacate(session)
+        if mode == "partitioned_dml":
+            return spanner_pb.Transaction(id=new_partitioned_dml(session.database))
         return await self._read_only.begin(session.database, request.options.read_only)
 
     async def read(self, request: Message) -> Message:
@@ -72,6 +79,25 @@ class Spanner:
             return await _only(self._forward_statement(id, "ExecuteBatchDml", request))
         return await self._read_write.execute_batch(session, request, id)
 
+    async def partition_read(self, request: Message) -> Message:
+        session = await self._sessions.use(request.session)
+        id = _selected(session, request.transaction)
+        if isinstance(id, TransactionId) or not (
+            id is not None or request.transaction.begin.HasField("read_only")
+        ):
+            raise InvalidArgument("Partitions need a read-only transaction that is not single-use")
+        return await self._read_only.partition(session.database, request, id)
+
+    partition_query = partition_read
+
+    async def batch_write(self, request: Message) -> Responses:
+        session = await self._sessions.use(request.session)
+        async with contextlib.aclosing(
+            batch_write(self._read_write, session, request)
+        ) as responses:
+            async for response in responses:
+                yield response
+
     async def commit(self, request: Message) -> Message:
         session = await self._sessions.use(request.session)
         if request.HasField("transaction_id"):
@@ -79,18 +105,21 @@ class Spanner:
             if isinstance(id, int):
                 raise FailedPrecondition("A read-only transaction cannot be committed")
             if id.gateway == self._me:
-                timestamp_ns = await self._read_write.commit(session, id, request.mutations)
+                committed = await self._read_write.commit(session, id, request.mutations)
             else:
                 with contextlib.suppress(Unreachable):
                     return await _only(self._forward(id, "Commit", request))
-                timestamp_ns = await self._read_write.outcome(session, id)
+                committed = await self._read_write.outcome(session, id)
         elif request.single_use_transaction.HasField("read_write"):
-            timestamp_ns = await self._read_write.commit_single_use(session, request.mutations)
+            committed = await self._read_write.commit_single_use(session, request.mutations)
         else:
             raise InvalidArgument(
                 "Commit needs a transaction_id or a read-write single_use_transaction"
             )
-        return spanner_pb.CommitResponse(commit_timestamp=timestamp(timestamp_ns))
+        response = spanner_pb.CommitResponse(commit_timestamp=timestamp(committed.timestamp_ns))
+        if request.return_commit_stats and committed.mutation_count is not None:
+            response.commit_stats.mutation_count = committed.mutation_count
+        return response
 
     async def rollback(self, request: Message) -> Message:
         session = await self._sessions.use(request.session)
@@ -109,24 +138,28 @@ class Spanner:
 
     async def _execute(self, method: str, request: Message) -> Responses:
         session = await self._sessions.use(request.session)
-        id = _selected(session, request.transaction)
-        writes = isinstance(id, TransactionId) or request.transaction.begin.HasField("read_write")
-        if writes and is_directed(request):
-            raise InvalidArgument("Directed reads can only be performed in a read-only transaction")
-        respond = at_once if METHODS[method][1] is spanner_pb.ResultSet else in_parts
-        if isinstance(id, TransactionId) and id.gateway != self._me:
-            responses = self._forward_statement(id, method, request)
-        elif isinstance(id, TransactionId):
-            responses = self._read_write.execute(session, request, respond, id)
-        elif writes:
-            responses = self._read_write.execute(session, request, respond, None)
-        else:
-            if id is None:
-                self._held.vacate(session)
-            responses = self._read_only.execute(session.database, request, respond, id)
-        async with contextlib.aclosing(responses):
+        async with contextlib.aclosing(self._route(session, method, request)) as responses:
             async for response in responses:
                 yield response
+
+    def _route(self, session: Session, method: str, request: Message) -> Responses:
+        request_class, response_class = METHODS[method]
+        streams = response_class is spanner_pb.PartialResultSet
+        respond, selector = in_parts if streams else at_once, request.transaction
+        is_sql = request_class is spanner_pb.ExecuteSqlRequest
+        if is_sql and is_partitioned_dml(session.database, selector.id):
+            _refuse_read_only_options(request)
+            return self._partitioned_dml.execute(session.database, request, streams)
+        id = _selected(session, selector)
+        if isinstance(id, int):
+            return self._read_only.execute(session.database, request, respond, id)
+        if id is None and not selector.begin.HasField("read_write"):
+            self._held.vacate(session)
+            return self._read_only.execute(session.database, request, respond, None)
+        _refuse_read_only_options(request)
+        if id is not None and id.gateway != self._me:
+            return self._forward_statement(id, method, request)
+        return self._read_write.execute(session, request, respond, id)
 
     def _forward(self, id: TransactionId, method: str, request: Message) -> Responses:
         return self._forwarding.call(id.gateway, method, request, METHODS[method][1])
@@ -144,7 +177,7 @@ class Spanner:
     async def _serve_forwarded(self, method: str, payload: bytes) -> Responses:
         if method not in METHODS:
             raise Unimplemented(f"The transaction's server does not support {method}")
-        request = METHODS[method][0].FromString(payload)
+        request = await parse(METHODS[method][0], payload)
         if method == "Commit":
             yield await self.commit(request)
         elif method == "Rollback":
@@ -162,7 +195,10 @@ def _selected(session: Session, selector: Message) -> TransactionId | int | None
     choice = selector.WhichOneof("selector")
     if choice == "id":
         return decode_transaction(session.database, selector.id)
-    if choice and _mode(getattr(selector, choice)) == "read_write" and choice == "single_use":
+    mode = choice and _mode(getattr(selector, choice))
+    if mode == "partitioned_dml":
+        raise InvalidArgument("A partitioned DML transaction must be begun with BeginTransaction")
+    if mode == "read_write" and choice == "single_use":
         raise InvalidArgument(
             "A single-use read-write transaction can only be used in Commit: a statement in one "
             "could not be repeated safely"
@@ -174,7 +210,15 @@ def _mode(options: Message) -> str:
     mode: str | None = options.WhichOneof("mode")
     if mode is None:
         raise InvalidArgument("TransactionOptions must have read_write or read_only")
+    if mode != "read_write" and options.isolation_level == options.REPEATABLE_READ:
+        raise InvalidArgument("REPEATABLE_READ can only be used in a read-write transaction")
     return mode
+
+
+def _refuse_read_only_options(request: Message) -> None:
+    if is_directed(request):
+        raise InvalidArgument("Directed reads can only be performed in a read-only transaction")
+    partition_of(request, None)
 
 
 async def _only(responses: Responses) -> Message:

@@ -3,8 +3,8 @@
 A method that is not listed here is refused to every client.
 """
 
-from truespan.api.dispatch import parse
 from truespan.api.messages import Message, spanner_pb
+from truespan.api.parsing import parse_at_once
 from truespan.api.tokens import is_read_only
 from truespan.security.roles import Role
 
@@ -13,15 +13,15 @@ _SPANNER = "google.spanner.v1.Spanner"
 _GRANTS = {
     _SPANNER: {
         Role.READER: "CreateSession BatchCreateSessions GetSession DeleteSession BeginTransaction "
-        "Read StreamingRead ExecuteSql ExecuteStreamingSql",
-        Role.WRITER: "ExecuteBatchDml Commit Rollback",
+        "Read StreamingRead ExecuteSql ExecuteStreamingSql PartitionRead PartitionQuery",
+        Role.WRITER: "BatchWrite ExecuteBatchDml Commit Rollback",
         # Whoever knows a session's name can end it.
         Role.ADMIN: "ListSessions",
     },
     "google.spanner.admin.database.v1.DatabaseAdmin": {
         Role.READER: "GetDatabase ListDatabases GetDatabaseDdl",
         Role.ADMIN: "CreateDatabase DropDatabase UpdateDatabaseDdl ListDatabaseOperations "
-        "AddSplitPoints",
+        "AddSplitPoints UpdateDatabase",
     },
     "google.spanner.admin.instance.v1.InstanceAdmin": {
         Role.READER: "GetInstance ListInstances GetInstanceConfig ListInstanceConfigs",
@@ -60,7 +60,7 @@ def needs_to_write(path: str, request: bytes) -> bool:
     """Whether a reader's method is asked to use a transaction that can take locks or write."""
     if (request_class := _IN_A_TRANSACTION.get(path)) is None:
         return False
-    return not _only_reads(parse(request_class, request))
+    return not _only_reads(parse_at_once(request_class, request))
 
 
 def _only_reads(request: Message) -> bool:
