@@ -8,10 +8,10 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.txt
 SEEDS ?= 100
 
-.PHONY: help up test lint scenarios interop privileged e2e e2e-full simulate benchmark
+.PHONY: help up test lint scenarios differential drivers upstream interop privileged e2e e2e-full simulate benchmark
 
 help: ## List these targets
-	@sed -n 's/^\([-a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 12
+	@sed -n 's/^\([-a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 14
 
 up: $(VENV)/.installed ## Run a three-zone universe here; ARGS go to `truespan up`
 	@exec $(BIN)/truespan up $(ARGS)
@@ -27,6 +27,16 @@ lint: $(VENV)/.installed-dev ## Check style, types and layering
 
 scenarios: $(VENV)/.installed-dev ## Move data and lose zones, on real processes
 	$(BIN)/python -m pytest tests/scenarios $(ARGS)
+
+differential: $(VENV)/.installed-dev ## Compare SQL with GoogleSQL's reference evaluator
+	$(BIN)/python -m pytest tests/differential $(ARGS)
+
+drivers: $(VENV)/.installed-dev ## Run programs in Python, Go and Node; needs go and npm
+	tests/drivers/build
+	$(BIN)/python -m tests.support.isolated $(BIN)/python -m pytest tests/drivers $(ARGS)
+
+upstream: $(VENV)/.installed-dev ## Run the Python client's own system tests
+	$(BIN)/python -m tests.upstream $(ARGS)
 
 interop: $(VENV)/.installed-dev ## Test against chronyd and promtool; see tests/debian/fetch
 	$(BIN)/python -m pytest tests/debian $(ARGS)
