@@ -18,6 +18,7 @@ from truespan.sql.plan.conjuncts import equal_sides, is_harmless, reads_only, sp
 from truespan.sql.plan.demand import Demand, Planned, Planning, arranged
 from truespan.sql.plan.estimates import probe_of, rows_by_key, rows_of
 from truespan.sql.plan.paths import Path, best_path
+from truespan.sql.plan.virtual_columns import computation
 
 
 def plan_scan(
@@ -72,11 +73,15 @@ def _read(
         layout = layout_of(setting.database, setting.schema, scan.table)
     else:
         layout = index_layout_of(setting.database, setting.schema, path.index)
-    computed: tuple[tuple[Variable, Expression], ...] = ()
-    stored = path.holds(scan).difference(variable for variable, _ in computed)
+    virtual = {} if path.index else {v: column for v, column in scan.columns if column.is_virtual}
+    stored = path.holds(scan).difference(virtual)
     pushed, rest = split(conjuncts, lambda each: is_portable(each) and reads_only(each, stored))
     needed = demand.before(rest)
-    computed = tuple(each for each in computed if each[0] in needed.columns)
+    computed = [
+        (variable, computation(setting.schema, scan, column))
+        for variable, column in virtual.items()
+        if variable in needed.columns
+    ]
     read = needed.reading(value for _, value in computed).columns & stored
     outputs = [variable for variable, _ in scan.columns if variable in read]
     probe: Probe | None = demand.probe
