@@ -1,4 +1,4 @@
-"""One small data set, with NULLs and repeats, to load into databases that are laid out variously."""
+"""One small data set, with NULLs and repeats, for databases that are laid out in various ways."""
 
 import asyncio
 from random import Random
@@ -51,7 +51,9 @@ class InspectedDatabase(ScriptedDatabase):
     """`run` gives a whole execution, and keeps it in `latest`."""
 
     def load(self, rows=ROWS, columns=COLUMNS):
-        self.commit(*(WriteRows(Operation.INSERT, name, columns[name], rows[name]) for name in rows))
+        self.commit(
+            *(WriteRows(Operation.INSERT, name, columns[name], rows[name]) for name in rows)
+        )
         return self
 
     def use_memory(self, pool):

@@ -25,18 +25,10 @@ from truespan.sql.algebra.scalars import (
     Parameter,
     Special,
     Variable,
+    parts_of,
 )
 
 Name = TypeVar("Name", Variable, Parameter)
-
-
-def parts_of(*expressions: Expression) -> Iterator[Expression]:
-    """Each expression and all that is in it, short of the relations of subqueries."""
-    waiting = list(reversed(expressions))
-    while waiting:
-        yield (part := waiting.pop())
-        if isinstance(part, Compound):
-            waiting += reversed(part.arguments)
 
 
 def rewritten(expression: Expression, rule: Callable[[Expression], Expression]) -> Expression:
@@ -71,11 +63,6 @@ def conjunction(conjuncts: Sequence[Expression]) -> Expression | None:
 def filtered(relation: Relation, conjuncts: Sequence[Expression]) -> Relation:
     condition = conjunction(conjuncts)
     return relation if condition is None else Filter(relation, condition)
-
-
-def is_volatile(expression: Expression) -> bool:
-    """Whether evaluating it twice on one row may give two values."""
-    return any(getattr(part, "volatile", False) for part in parts_of(expression))
 
 
 def mentions(expressions: Iterable[Expression], parameters: Sequence[Parameter]) -> bool:

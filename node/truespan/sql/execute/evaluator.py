@@ -16,6 +16,7 @@ from truespan.sql.execute.memory import Budget, MemoryPool, Reservation, size_of
 from truespan.sql.execute.pacing import Pacer
 from truespan.sql.execute.rows import compile_test, compile_values
 from truespan.sql.functions.aggregates import find_aggregate
+from truespan.sql.functions.catalog import rebuild
 from truespan.tablet.protocol import Fragment, Output
 from truespan.tablet.writes import Row
 
@@ -101,7 +102,7 @@ class _Compiled:
         operands = tuple(map(self._expression, node.operands))
         if isinstance(node, fragments.Form):
             return algebra.Special(node.type, msgspec.convert(node.name, algebra.Form), operands)
-        apply = fragments.rebuild(node.name, tuple(each.type for each in operands), node.type)
+        apply = rebuild(node.name, tuple(each.type for each in operands), node.type)
         if apply is None:
             raise NewerFormat(node.name)
         return algebra.Call(node.type, node.name, operands, apply)

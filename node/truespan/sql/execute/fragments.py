@@ -16,18 +16,16 @@ from truespan.schema.codecs import Convert, cell_codec
 from truespan.schema.layout import Layout, Values
 from truespan.schema.model import Column, Table
 from truespan.schema.types import Type, Value
-from truespan.sql import algebra, functions
+from truespan.sql import algebra
 from truespan.sql.algebra import AggregateCall, Expression, Variable
-from truespan.sql.algebra.rewriting import is_volatile, parts_of
 from truespan.sql.execute.memory import size_of
 from truespan.sql.execute.rows import compile_values
-from truespan.sql.execute.run import ANSWERS, LASTING_ANSWERS, Run
+from truespan.sql.execute.run import Run
 from truespan.sql.functions.accumulators import State
+from truespan.sql.functions.catalog import rebuild
 from truespan.tablet.protocol import Fragment, Output
 
 FORMAT = 1
-
-rebuild: Callable[..., Callable[..., Value] | None] = getattr(functions, "rebuild", lambda *_: None)
 
 _MAX_PARTS = 500
 """A tablet compiles a program on its event loop."""
@@ -79,22 +77,16 @@ class Grouping(NamedTuple):
 
 
 def is_portable(expression: Expression) -> bool:
-    """Whether a tablet can evaluate it."""
-    if algebra.is_fixed(expression):
-        parameters = (part for part in parts_of(expression) if isinstance(part, algebra.Parameter))
-        return all(map(_is_bound_for_the_run, parameters))
+    """Whether a tablet can evaluate it. The parameter of a lambda is the one that is not fixed."""
+    if isinstance(expression, Variable) or algebra.is_fixed(expression):
+        return True
     if isinstance(expression, algebra.Call):
-        types = tuple(each.type for each in expression.arguments)
-        if is_volatile(expression) or not rebuild(expression.name, types, expression.type):
+        types = [each.type for each in expression.arguments]
+        if expression.volatile or not rebuild(expression.name, types, expression.type):
             return False
-    operands = expression.arguments if isinstance(expression, algebra.Compound) else ()
-    return all(map(is_portable, operands))
-
-
-def _is_bound_for_the_run(parameter: algebra.Parameter) -> bool:
-    """That of a lambda is not."""
-    known = algebra.NOW, ANSWERS, LASTING_ANSWERS, "$outer"
-    return parameter.is_from_caller or parameter.name.startswith(known)
+    elif not isinstance(expression, algebra.Special):
+        return False
+    return all(map(is_portable, expression.arguments))
 
 
 class Program:

@@ -9,8 +9,7 @@ from typing import TypeVar
 
 from truespan.schema.layout import Values
 from truespan.schema.types import Value
-from truespan.sql.algebra import Call, Expression, Variable
-from truespan.sql.algebra.rewriting import parts_of
+from truespan.sql.algebra import Call, Expression, Variable, parts_of
 from truespan.sql.execute.expressions import Evaluate
 from truespan.sql.execute.run import Run
 from truespan.sql.explain import OperatorStats, PlanNode

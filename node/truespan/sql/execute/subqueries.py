@@ -81,6 +81,10 @@ class Subquery(Operator):
         return values if self._yields is Yield.ARRAY else False
 
 
+def is_subquery_call(expression: algebra.Expression) -> bool:
+    return isinstance(expression, Call) and isinstance(expression.apply, Subquery)
+
+
 @dataclass(slots=True)
 class _ReadAhead:
     memory: Reservation

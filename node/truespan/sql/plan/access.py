@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from truespan.schema.layout import index_layout_of, layout_of
 from truespan.sql import algebra
-from truespan.sql.algebra import Expression, Parameter, Variable
-from truespan.sql.algebra.rewriting import filtered, mentions, parts_of
+from truespan.sql.algebra import Expression, Parameter, Variable, parts_of
+from truespan.sql.algebra.rewriting import filtered, mentions
 from truespan.sql.execute.fragments import is_portable
 from truespan.sql.execute.joins import LookupJoin
 from truespan.sql.execute.key_spans import KeySpans, Probe

@@ -9,9 +9,9 @@ from truespan.sql.algebra import (
     Special,
     Variable,
     is_fixed,
+    is_volatile,
     variables_in,
 )
-from truespan.sql.algebra.rewriting import is_volatile
 
 _NEVER_FAILING = frozenset(
     ("$=", "$!=", "$<", "$<=", "$>", "$>=", "$NOT", "STARTS_WITH", "ENDS_WITH", "LOWER", "UPPER")

@@ -7,12 +7,20 @@ from operator import eq
 
 from truespan.schema.types import BOOL
 from truespan.sql import algebra
-from truespan.sql.algebra import Call, Expression, Form, Relation, Special, Subquery, Yield
+from truespan.sql.algebra import (
+    Call,
+    Expression,
+    Form,
+    Relation,
+    Special,
+    Subquery,
+    Yield,
+    is_volatile,
+)
 from truespan.sql.algebra.rewriting import (
     conjuncts_of,
     expressions_under,
     filtered,
-    is_volatile,
     mentions,
     substituted,
 )

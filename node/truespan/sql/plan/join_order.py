@@ -3,8 +3,16 @@
 Of equals, the first as written is taken.
 """
 
-from truespan.sql.algebra import Expression, Join, JoinKind, Relation, Variable, variables_of
-from truespan.sql.algebra.rewriting import conjunction, conjuncts_of, is_volatile
+from truespan.sql.algebra import (
+    Expression,
+    Join,
+    JoinKind,
+    Relation,
+    Variable,
+    is_volatile,
+    variables_of,
+)
+from truespan.sql.algebra.rewriting import conjunction, conjuncts_of
 from truespan.sql.plan.conjuncts import is_harmless, join_keys, reads_only
 from truespan.sql.plan.demand import Setting
 from truespan.sql.plan.estimates import rows_by_key, rows_of

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
+from truespan.errors import Unimplemented
 from truespan.sql import algebra
 from truespan.sql.algebra import Expression, Parameter, Relation, Variable, Yield
 from truespan.sql.algebra.rewriting import conjuncts_of, filtered, rewritten
@@ -13,7 +14,7 @@ from truespan.sql.execute.joins import Unnest
 from truespan.sql.execute.matching import Kind
 from truespan.sql.execute.operators import Operator
 from truespan.sql.execute.sorting import Sort
-from truespan.sql.execute.subqueries import Subquery
+from truespan.sql.execute.subqueries import Subquery, is_subquery_call
 from truespan.sql.plan.access import plan_scan
 from truespan.sql.plan.conjuncts import split
 from truespan.sql.plan.decorrelation import as_join, is_candidate
@@ -85,6 +86,7 @@ class Planner:
 
     def _bind_subquery(self, subquery: Expression) -> Expression:
         if not isinstance(subquery, algebra.Subquery):
+            _check_repeatable(subquery)
             return subquery
         is_exists = subquery.yields is Yield.EXISTS
         variables = [] if is_exists else algebra.variables_of(subquery.relation)
@@ -174,3 +176,15 @@ class Planner:
             zip(self.bind(key for key, _ in keys), (down for _, down in keys), strict=True)
         )
         return Sort(narrowed(planned.operator, below.columns), bound, demand.top)
+
+
+def _check_repeatable(expression: Expression) -> None:
+    """An expression is evaluated again once its subquery has an answer, and must ask the same."""
+    binders = algebra.Form.WITH, algebra.Form.TRANSFORM, algebra.Form.FILTER
+    if isinstance(expression, algebra.Special) and expression.form in binders:
+        asks = (part for part in algebra.parts_of(expression) if is_subquery_call(part))
+        if algebra.is_volatile(expression) and not all(map(algebra.is_fixed, asks)):
+            raise Unimplemented(
+                "A correlated subquery beside GENERATE_UUID or a sequence, in a lambda or a WITH "
+                "expression, is not supported"
+            )

@@ -20,15 +20,10 @@ from truespan.sql.algebra import (
     Sort,
     Unnest,
     Variable,
+    is_volatile,
     variables_of,
 )
-from truespan.sql.algebra.rewriting import (
-    conjunction,
-    conjuncts_of,
-    filtered,
-    is_volatile,
-    substituted,
-)
+from truespan.sql.algebra.rewriting import conjunction, conjuncts_of, filtered, substituted
 from truespan.sql.plan.conjuncts import is_harmless, never_null, reads_only, split
 
 _KIND_KEEPING = {
