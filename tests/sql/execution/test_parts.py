@@ -8,7 +8,7 @@ import pytest
 from truespan.errors import InvalidArgument
 from truespan.transaction import reader
 
-JOINED = "SELECT s.S, a.A FROM Singers s LEFT JOIN Albums a ON a.S = s.S"
+JOINED = "SELECT si.S, a.A FROM Singers si LEFT JOIN Albums a ON a.S = si.S"
 
 
 def positions(database, sql, **options):
@@ -59,7 +59,7 @@ def test_resuming_a_scan_reads_at_most_a_page_again(plain, monkeypatch):
     [
         "SELECT * FROM Albums WHERE Label = 1",
         JOINED,
-        "SELECT S, (SELECT COUNT(*) FROM Albums a WHERE a.S = s.S) FROM Singers s WHERE S > 2",
+        "SELECT S, (SELECT COUNT(*) FROM Albums a WHERE a.S = si.S) FROM Singers si WHERE S > 2",
         "SELECT S FROM Singers UNION ALL SELECT L FROM Labels",
         "SELECT 1",
     ],
@@ -83,7 +83,7 @@ def test_partitions_add_up_to_the_whole(split, sql):
         "SELECT S FROM Singers ORDER BY S",
         "SELECT DISTINCT Name FROM Singers",
         "SELECT 1 FROM Singers JOIN Labels ON S = L",
-        "SELECT 1 FROM Singers s FULL JOIN Albums a ON a.S = s.S",
+        "SELECT 1 FROM Singers si FULL JOIN Albums a ON a.S = si.S",
         "SELECT * FROM Singers@{FORCE_INDEX=SingersByName}",
         "DELETE FROM Singers WHERE S IN (SELECT S FROM Albums)",
         "UPDATE Singers SET Rank = (SELECT MAX(Rank) FROM Singers) WHERE TRUE",

@@ -5,7 +5,7 @@ import pytest
 from truespan.errors import InvalidArgument
 from truespan.storage.spans import is_point
 
-SINGERS_AND_ALBUMS = "SELECT * FROM Singers s JOIN{} Albums a ON a.S = s.S"
+SINGERS_AND_ALBUMS = "SELECT * FROM Singers si JOIN{} Albums a ON a.S = si.S"
 
 
 @pytest.mark.parametrize(
@@ -30,7 +30,7 @@ SINGERS_AND_ALBUMS = "SELECT * FROM Singers s JOIN{} Albums a ON a.S = s.S"
         ("SELECT S FROM Singers ORDER BY Born DESC LIMIT 1", "Limit, Top Sort, Singers"),
         ("SELECT S FROM Singers WHERE Born IS NOT NULL ORDER BY Born DESC", "SingersByBorn"),
         ("SELECT A FROM Albums WHERE S = 1 ORDER BY Sales DESC", "AlbumsBySales"),
-        (SINGERS_AND_ALBUMS.format("") + " ORDER BY s.S", "Lookup Join, Singers, Albums"),
+        (SINGERS_AND_ALBUMS.format("") + " ORDER BY si.S", "Lookup Join, Singers, Albums"),
         # Joins
         (SINGERS_AND_ALBUMS.format("@{JOIN_METHOD=HASH_JOIN}"), "Hash Join, Singers, Albums"),
         (
@@ -47,7 +47,7 @@ SINGERS_AND_ALBUMS = "SELECT * FROM Singers s JOIN{} Albums a ON a.S = s.S"
             "Hash Join, Albums, LabelsByOwner",
         ),
         (
-            "SELECT 1 FROM Singers s, Labels l, Albums a WHERE a.S = s.S AND a.Label = l.L",
+            "SELECT 1 FROM Singers si, Labels l, Albums a WHERE a.S = si.S AND a.Label = l.L",
             "Lookup Join, Lookup Join, Singers, Albums, Labels",
         ),
         ("SELECT 1 FROM Singers JOIN Labels ON Rank < L", "Nested Loop Join, Singers, Labels"),
@@ -58,7 +58,7 @@ SINGERS_AND_ALBUMS = "SELECT * FROM Singers s JOIN{} Albums a ON a.S = s.S"
         ),
         # Subqueries
         (
-            "SELECT 1 FROM Singers s WHERE NOT EXISTS (SELECT 1 FROM Albums a WHERE a.S = s.S)",
+            "SELECT 1 FROM Singers si WHERE NOT EXISTS (SELECT 1 FROM Albums a WHERE a.S = si.S)",
             "Lookup Join, Singers, Albums",
         ),
         (
@@ -84,7 +84,7 @@ def test_the_plan(indexed, sql, plan):
 
 def test_a_filter_reaches_the_key_through_subqueries_unions_and_outer_joins(plain):
     sql = """SELECT COUNT(*) FROM (
-               SELECT s.S AS K FROM Singers s LEFT JOIN Labels l ON l.L = s.Rank AND FALSE
+               SELECT si.S AS K FROM Singers si LEFT JOIN Labels l ON l.L = si.Rank AND FALSE
                UNION ALL SELECT L FROM Labels) WHERE K = 2"""
     assert plain.query(sql) == [(2,)]
     assert [is_point(span) for span in plain.scanned] == [True, True]
@@ -102,8 +102,8 @@ def test_a_null_filtered_index_cannot_be_forced_where_it_would_lose_rows(indexed
     ("sql", "scans"),
     [
         (SINGERS_AND_ALBUMS.format(""), 2),
-        ("SELECT ARRAY(SELECT A FROM Albums a WHERE a.S = s.S) FROM Singers s", 2),
-        ("SELECT (SELECT COUNT(*) FROM Albums a WHERE a.A = s.Rank) FROM Singers s", 2),
+        ("SELECT ARRAY(SELECT A FROM Albums a WHERE a.S = si.S) FROM Singers si", 2),
+        ("SELECT (SELECT COUNT(*) FROM Albums a WHERE a.A = si.Rank) FROM Singers si", 2),
         ("SELECT S + (SELECT MAX(L) FROM Labels) FROM Singers", 2),
         ("SELECT IF(S > 99, (SELECT MAX(L) FROM Labels), 0) FROM Singers", 1),
     ],

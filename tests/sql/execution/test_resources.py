@@ -54,7 +54,7 @@ def test_what_streams_needs_no_budget(small, monkeypatch):
     monkeypatch.setattr(pacing, "PAGE_ROWS", 100)
     assert small.query(f"SELECT n FROM {NUMBERS} n ORDER BY -n LIMIT 2") == [(4000,), (3999,)]
     assert small.query(f"SELECT DISTINCT n FROM {NUMBERS} n LIMIT 1") == [(1,)]
-    assert small.query(f"SELECT COUNT(*) FROM Labels, {NUMBERS}") == [(28_000,)]
+    assert small.query(f"SELECT COUNT(*) FROM {NUMBERS} LEFT JOIN Labels ON TRUE") == [(28_000,)]
 
 
 def test_the_queries_of_a_server_share_a_bound(small, pool):
