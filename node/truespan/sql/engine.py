@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Hashable, Mapping
 from functools import partial
 
+from truespan.errors import InvalidArgument
 from truespan.placement.database import Database
 from truespan.schema.model import Schema
 from truespan.schema.types import Type
@@ -42,7 +43,7 @@ class Engine:
         """
         key = _key(database, sql, parameter_types, partitioned)
         return self._cached(key) or self._keep(
-            key, Statement(database, schema, sql, parameter_types, partitioned, self.memory)
+            key, self._build(database, schema, sql, parameter_types, partitioned)
         )
 
     async def prepare_async(
@@ -63,11 +64,20 @@ class Engine:
         if statement := self._cached(key):
             self._thread.release()
             return statement
-        build = partial(Statement, database, schema, sql, parameter_types, partitioned, self.memory)
+        build = partial(self._build, database, schema, sql, parameter_types, partitioned)
         building = asyncio.get_running_loop().run_in_executor(None, build)
         building.add_done_callback(partial(self._built, key))
         # A thread cannot be stopped, so it keeps its turn even if the caller gives up.
         return await asyncio.shield(building)
+
+    def _build(
+        self, database: Database, schema: Schema, sql: str, types: ParameterTypes, partitioned: bool
+    ) -> Statement:
+        try:
+            return Statement(database, schema, sql, types, partitioned, self.memory)
+        except RecursionError:
+            # Each kind of nesting has a limit, but through views they multiply.
+            raise InvalidArgument("The statement is nested too deeply") from None
 
     def _built(self, key: Hashable, building: "asyncio.Future[Statement]") -> None:
         self._thread.release()

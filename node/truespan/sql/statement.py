@@ -20,6 +20,7 @@ from truespan.sql.execute.operators import Changed, Pages
 from truespan.sql.execute.pacing import Pacer
 from truespan.sql.execute.run import Query, Run
 from truespan.sql.execute.scans import Scan
+from truespan.sql.execute.streams import VirtualScan
 from truespan.sql.explain import OperatorStats, PlanNode, QueryStats
 from truespan.sql.formulas import check_sequences
 from truespan.sql.parse.source import Source
@@ -88,9 +89,11 @@ class Statement:
 
         setting = Setting(database, schema, hints, partitioned, self.is_dml)
         self._root = plan(relation, setting)
+        operators = list(self._root.walk())
         self._is_for_update = any(
-            isinstance(each, Scan) and each.extent.is_for_update for each in self._root.walk()
+            isinstance(each, Scan) and each.extent.is_for_update for each in operators
         )
+        self._reads_schema = any(isinstance(each, VirtualScan) for each in operators)
         self._partitioning = Partitioning(body, self._root, database) if partitioned else None
 
     def explain(self) -> PlanNode:
@@ -107,7 +110,10 @@ class Statement:
         self, reader: Reader, parameters: Mapping[str, Value], options: Options = _PLAINLY
     ) -> "Execution":
         """Nothing is read until the execution's pages are, or its `change` is awaited."""
-        if self._is_for_update and not isinstance(reader, ReadWriteTransaction):
+        is_read_write = isinstance(reader, ReadWriteTransaction)
+        if self._reads_schema and is_read_write:
+            raise InvalidArgument("Unsupported concurrency mode in query using INFORMATION_SCHEMA.")
+        if self._is_for_update and not is_read_write:
             raise InvalidArgument("FOR UPDATE is not supported in this transaction type.")
         bindings: Bindings = {algebra.NOW: reader.now_ns()}
         for name in self._used_parameters:

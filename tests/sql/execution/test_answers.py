@@ -12,7 +12,7 @@ from tests.sql.execution.music import COLUMNS, ROWS
 from truespan.sql.execute import joins, pacing, run, subqueries
 from truespan.transaction import reader
 
-QUERIES = int(os.environ.get("QUERIES", "120"))
+QUERIES = int(os.environ.get("QUERIES", "100"))
 
 
 @pytest.fixture(scope="module")

@@ -152,3 +152,8 @@ def test_for_update_keeps_other_readers_from_the_rows(indexed, sql, blocks):
 def test_for_update_needs_a_read_write_transaction(plain):
     with pytest.raises(InvalidArgument, match="FOR UPDATE"):
         plain.query("SELECT 1 FROM Labels WHERE FALSE FOR UPDATE")
+
+
+def test_the_information_schema_needs_a_read_only_transaction(plain):
+    with plain.transaction(), pytest.raises(InvalidArgument, match="concurrency mode"):
+        plain.query("SELECT (SELECT COUNT(*) FROM INFORMATION_SCHEMA.TABLES)")

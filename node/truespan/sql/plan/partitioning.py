@@ -2,7 +2,7 @@
 
 from truespan.errors import InvalidArgument
 from truespan.placement.database import Database
-from truespan.sql.algebra import Modify, Statement, Verb
+from truespan.sql.algebra import Modify, Project, Sort, Statement, Verb
 from truespan.sql.execute.operators import Operator
 from truespan.sql.execute.run import Run
 from truespan.sql.execute.scans import Scan
@@ -30,7 +30,7 @@ class Partitioning:
         def hierarchies(of: list[Scan]) -> set[int]:
             return {database.table_id_of(each.extent.layout.encode_key(())) for each in of}
 
-        if hierarchies(scans) != hierarchies(self._sources):
+        if hierarchies(scans) != hierarchies(self._sources) or (scans and _is_sorted(statement)):
             raise InvalidArgument(
                 "Query is not root partitionable: it must give each row from the rows of one "
                 "directory, and so cannot sort, limit, group, or join other tables"
@@ -44,3 +44,10 @@ class Partitioning:
         return normalize(
             [span for each in self._sources for span in await each.extent.spans.of(run)]
         )
+
+
+def _is_sorted(statement: Statement) -> bool:
+    """Even in the key's own order, which needs no operator: the parts are read in no order."""
+    while isinstance(statement, Project):
+        statement = statement.input
+    return isinstance(statement, Sort)

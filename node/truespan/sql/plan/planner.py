@@ -23,7 +23,7 @@ from truespan.sql.plan.join_order import can_reorder, reordered
 from truespan.sql.plan.joins import Joining, plan_join
 from truespan.sql.plan.pushdown import push_filters
 
-_MAX_SEMI_JOINS = 4
+_MAX_SEMI_JOINS = 8
 """Of one filter. Each makes the plan deeper."""
 
 
@@ -98,7 +98,7 @@ class Planner:
     def _filter(self, relation: algebra.Filter, demand: Demand) -> Planned:
         conjuncts = conjuncts_of(relation.condition)
         candidates = [at for at, each in enumerate(conjuncts) if is_candidate(each)]
-        for at in reversed(candidates[:_MAX_SEMI_JOINS]):
+        for at in reversed(candidates) if len(candidates) <= _MAX_SEMI_JOINS else ():
             chosen = conjuncts[at]
             first, rest = split(conjuncts, lambda each: each is not chosen)  # noqa: B023
             if join := as_join(filtered(relation.input, first), chosen, self.setting):
