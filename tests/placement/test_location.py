@@ -1,3 +1,5 @@
+import itertools
+
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -14,5 +16,6 @@ def test_every_key_is_routed_to_the_group_last_given_it(assignments, span):
         location = location.assigned((start, end), group)
         model |= {key: group for key in KEYS if start <= key < end}
     assert {key: location.group_of(key) for key in KEYS} == model
+    assert all(a != b for a, b in itertools.pairwise(location.groups))
     routed = [(k, group) for group, (a, b) in location.cut(span) for k in KEYS if a <= k < b]
     assert routed == [(key, model[key]) for key in KEYS if span[0] <= key < span[1]]

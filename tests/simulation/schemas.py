@@ -22,3 +22,6 @@ class ByteSchemas:
             raise InvalidArgument("not a number")
         first, last = database.table_span(int(table))
         return first + bytes(map(int, start)), first + bytes(map(int, end)) if end else last
+
+    def index_spans(self, database, table):
+        return []

@@ -124,3 +124,6 @@ class Schemas(Protocol):
         self, database: Database, table: str, start: Sequence[str], end: Sequence[str]
     ) -> Span:
         """A root table's directories from `start` up to `end`. An empty bound is open."""
+
+    def index_spans(self, database: Database, table: str) -> list[Span]:
+        """Wherever else values from a root table's directories are kept."""

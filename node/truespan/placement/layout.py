@@ -61,8 +61,11 @@ def charters_between(old: Database, new: Database) -> tuple[Database, dict[int, 
     if new.move and new.move != old.move:
         told.add(new.move.target)
     owners = sorted({*old.groups, *new.groups})
-    before, after = old.charters(owners), new.charters(owners)
-    told.update(id for id in owners if is_altered or before[id].owned != after[id].owned)
+    if is_altered:
+        told.update(owners)
+    else:
+        before, after = old.charters(owners), new.charters(owners)
+        told.update(id for id in owners if before[id].owned != after[id].owned)
     new = replace(
         new,
         epoch=old.epoch + (is_altered or is_rerouted),

@@ -1,7 +1,6 @@
 """Which group holds which of a database's keys."""
 
-import itertools
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from typing import Self
 
@@ -48,12 +47,12 @@ class LocationMap(msgspec.Struct, frozen=True):
 
     def assigned(self, span: Span, group: int) -> Self:
         start, end = span
-        bounds = {
-            bound: holder
-            for bound, holder in zip(self.starts, self.groups, strict=True)
-            if not start <= bound < end
-        }
-        bounds |= {start: group, end: self.group_of(end)}
-        runs = itertools.groupby(sorted(bounds.items()), key=lambda bound: bound[1])
-        starts, groups = zip(*(next(run) for _, run in runs), strict=True)
-        return type(self)(starts, groups)
+        if start >= end:
+            return self
+        first, last = bisect_left(self.starts, start), bisect_right(self.starts, end)
+        following = self.groups[last - 1]
+        starts, groups = list(self.starts), list(self.groups)
+        bounds = [(start, group)] if first == 0 or groups[first - 1] != group else []
+        bounds += [(end, following)] if following != group else []
+        starts[first:last], groups[first:last] = [b[0] for b in bounds], [b[1] for b in bounds]
+        return type(self)(tuple(starts), tuple(groups))

@@ -69,7 +69,8 @@ class Wanted:
             if problem is not None:
                 problems.append(f"{assignment.database}.{assignment.table}: {problem}")
             if span is not None:
-                where = where.assigned(span, len(names))
+                for each in (span, *_copies(assignment, database, schemas)):
+                    where = where.assigned(each, len(names))
                 names.append(assignment.placement)
                 movable.append(assignment.placement in usable and problem is None)
         return cls(where, names, movable, problems)
@@ -87,6 +88,13 @@ class Wanted:
 
     def _target(self, index: int) -> str | None:
         return self._names[index] if self._movable[index] else None
+
+
+def _copies(assignment: Assignment, database: Database, schemas: Schemas) -> list[Span]:
+    """An index follows its whole table. It is in another order, so it cannot follow a range."""
+    if assignment.table is None or assignment.start or assignment.end:
+        return []
+    return schemas.index_spans(database, assignment.table)
 
 
 def _span(

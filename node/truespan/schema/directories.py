@@ -50,6 +50,12 @@ class Directories:
             raise InvalidArgument("The range is empty: its start must come before its end")
         return first, last
 
+    def index_spans(self, database: Database, table: str) -> list[Span]:
+        schema = _schema(database.schema)
+        root = schema.table(table)
+        indexes = (index for each in (root, *schema.descendants(root)) for index in each.indexes)
+        return [database.table_span(index.id) for index in indexes if index.parent_id is None]
+
     def key_of(self, database: Database, table: str, key: Sequence[str]) -> bytes:
         """The start of the directory of a row of any table, from its key or the first of it."""
         schema = _schema(database.schema)

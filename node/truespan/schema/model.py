@@ -344,17 +344,12 @@ class Schema(_Stored, frozen=True):
         return by_target
 
     @cached_property
-    def all_sequences(self) -> tuple[Sequence, ...]:
-        columns = (column for table in self.tables for column in table.written_columns)
-        return (*self.sequences, *(column.identity for column in columns if column.identity))
-
-    @cached_property
     def root_table_ids(self) -> tuple[int, ...]:
         """Everything that has a span of keys to itself, and so is placed in groups."""
         tables = (table.id for table in self.tables if table.parent_id is None)
         indexes = (index.id for index in self.indexes_by_id.values() if index.parent_id is None)
         return (
-            *([COUNTERS.id] if self.has_counters or self.all_sequences else []),
+            *([COUNTERS.id] if self.has_counters else []),
             *tables,
             *indexes,
         )

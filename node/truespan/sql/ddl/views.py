@@ -4,11 +4,12 @@ import graphlib
 
 from msgspec.structs import replace
 
-from truespan.errors import FailedPrecondition, InvalidArgument, NotFound, Unimplemented
+from truespan.errors import FailedPrecondition, InvalidArgument, NotFound
 from truespan.schema import limits
 from truespan.schema.model import Schema, View
 from truespan.sql.ddl import names
 from truespan.sql.parse.syntax import ddl as syntax
+from truespan.sql.resolve.views import resolve_view
 
 
 def create(schema: Schema, create: syntax.CreateView) -> Schema:
@@ -59,7 +60,8 @@ def check_dependents(before: Schema, after: Schema) -> None:
 
 
 def _described(schema: Schema, view: View) -> View:
-    raise Unimplemented("CREATE VIEW is not supported yet")
+    columns, uses = resolve_view(schema, view.text)
+    return replace(view, columns=tuple(columns), uses=tuple(uses))
 
 
 def _in_order(views: dict[str, View], changed: str) -> tuple[View, ...]:

@@ -1,7 +1,6 @@
 """A batch of schema statements, with how far it has got."""
 
 import asyncio
-import functools
 from collections.abc import Callable, Mapping
 
 import msgspec
@@ -29,7 +28,10 @@ _ERRORS = {
     )
 }
 
-decode_schema = functools.lru_cache(maxsize=16)(Schema.decode)
+_RECENT_SCHEMAS = 16
+
+_recent: dict[bytes, Schema] = {}
+"""Each change starts from what the last one stored, and tables keep what they have worked out."""
 
 
 class Failure(msgspec.Struct, frozen=True):
@@ -124,9 +126,24 @@ def replacing(
     def change(current: Database) -> tuple[bytes, tuple[int, ...]]:
         if (current.id, current.version) != (base.id, base.version):
             raise Overtaken
-        return schema.encode(), schema.root_table_ids
+        encoded = schema.encode()
+        _remember(encoded, schema)
+        return encoded, schema.root_table_ids
 
     return change
+
+
+def decode_schema(encoded: bytes) -> Schema:
+    return _remember(
+        encoded, _recent.pop(encoded) if encoded in _recent else Schema.decode(encoded)
+    )
+
+
+def _remember(encoded: bytes, schema: Schema) -> Schema:
+    _recent[encoded] = schema
+    if len(_recent) > _RECENT_SCHEMAS:
+        del _recent[next(iter(_recent))]
+    return schema
 
 
 def _decode(record: bytes) -> Job:

@@ -25,7 +25,7 @@ def stages_between(before: Schema, after: Schema) -> list[Stage]:
         for new in after.tables
         if (old := before.tables_by_id.get(new.id)) and old is not new
     ]
-    schema, stages = replace(before, next_table_id=after.next_table_id), []
+    schema, stages = _with_ids_of(after, before), []
     for old, new in changed:
         if (filling := _filling(old, new)) is not None:
             schema = evolution.with_table(schema, filling)
@@ -41,11 +41,7 @@ def stages_between(before: Schema, after: Schema) -> list[Stage]:
 
 def undone(staged: Schema) -> Schema:
     """The schema from before the change, but for the ids that the change has used up."""
-    schema = replace(
-        staged.settled,
-        next_table_id=staged.next_table_id,
-        has_counters=staged.has_counters or bool(staged.all_sequences),
-    )
+    schema = _with_ids_of(staged, staged.settled)
     for index in staged.indexes_by_id.values():
         if index.id not in staged.settled.indexes_by_id:
             schema = evolution.leaving(schema, staged.entries(index))
@@ -54,6 +50,10 @@ def undone(staged: Schema) -> Schema:
             kept = replace(schema.tables_by_id[table.id], next_column_id=table.next_column_id)
             schema = evolution.with_table(evolution.leaving(schema, table, column.id), kept)
     return schema
+
+
+def _with_ids_of(later: Schema, schema: Schema) -> Schema:
+    return replace(schema, next_table_id=later.next_table_id, has_counters=later.has_counters)
 
 
 def _filling(old: Table, new: Table) -> Table | None:

@@ -32,8 +32,8 @@ from truespan.transaction.read_write import ReadWriteTransaction
 log = logging.getLogger(__name__)
 
 _ADOPT_EVERY_S = 2.0
-_SWEEP_EVERY_S = 10.0
-_EXPIRE_EVERY_S = 30.0
+SWEEP_EVERY_S = 10.0
+EXPIRE_EVERY_S = 30.0
 _REST_PER_SECOND_OF_EXPIRY_S = 20
 """Expiry reads whole tables, so it must come round less often as they grow."""
 _LONGEST_REST_S = 86_400
@@ -55,8 +55,8 @@ class Upkeep:
         sweep = functools.partial(self._for_each_database, self._sweep)
         expire = functools.partial(self._for_each_database, self._expire)
         tasks.spawn(self._repeat(self._changes.adopt_orphans, _ADOPT_EVERY_S))
-        tasks.spawn(self._repeat(sweep, _SWEEP_EVERY_S))
-        tasks.spawn(self._repeat(expire, _EXPIRE_EVERY_S, _REST_PER_SECOND_OF_EXPIRY_S))
+        tasks.spawn(self._repeat(sweep, SWEEP_EVERY_S))
+        tasks.spawn(self._repeat(expire, EXPIRE_EVERY_S, _REST_PER_SECOND_OF_EXPIRY_S))
 
     async def _repeat(
         self, chore: Callable[[], Awaitable[None]], period_s: float, rest_ratio: float = 0

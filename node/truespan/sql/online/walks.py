@@ -8,6 +8,7 @@ from truespan.schema.model import Schema
 from truespan.schema.reads import closing
 from truespan.sql.online.jobs import decode_schema
 from truespan.storage.spans import Span, point
+from truespan.tablet.protocol import StaleCatalog
 from truespan.tablet.writes import Row
 from truespan.transaction.catalog import DatabaseNotFound
 from truespan.transaction.gateway import Gateway
@@ -15,19 +16,25 @@ from truespan.transaction.read_write import ReadWriteTransaction
 
 BATCH_ROWS = 128
 """Few enough that a writer never waits long for the transaction that visits them."""
+_STALE_PAUSE_S = 0.05
 
 
 async def batches(
-    gateway: Gateway, database: Database, span: Span, size: int = BATCH_ROWS
+    gateway: Gateway, database: Database, span: Span, size: int | None = None
 ) -> AsyncIterator[list[Row]]:
     """Each is read at its own present, since a walk may outlast the retention."""
-    start, end = span
+    (start, end), size = span, size or BATCH_ROWS
     while True:
         current = _same(await gateway.catalog.database(database.name), database)
         snapshot = gateway.snapshot(current, gateway.strong_timestamp())
-        async with closing(snapshot.scan([(start, end)], size)) as pages:
-            if not (rows := (await anext(pages, []))[:size]):
-                return
+        try:
+            async with closing(snapshot.scan([(start, end)], size)) as pages:
+                rows = (await anext(pages, []))[:size]
+        except StaleCatalog:
+            await asyncio.sleep(_STALE_PAUSE_S)
+            continue
+        if not rows:
+            return
         yield rows
         start = point(rows[-1][0])[1]
         await asyncio.sleep(0)
