@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from truespan.errors import NewerFormat
 from truespan.placement.database import Database
-from truespan.schema import types, values
+from truespan.schema import documents, types, values
 from truespan.schema.codecs import key_codec
 from truespan.schema.layout import layout_of
 from truespan.schema.model import FORMAT, Schema
@@ -59,7 +59,7 @@ def test_text_forms_round_trip(timestamp_ns, numeric):
 
 
 def test_json_is_normalized():
-    assert values.parse_json('{ "b": [1, null], "a": "é", "b": 2 }') == '{"a":"é","b":[1,null]}'
+    assert documents.parse('{ "b": [1, null], "a": "é", "b": 2 }') == '{"a":"é","b":[1,null]}'
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_json_is_normalized():
 )
 def test_bad_json_is_refused(text):
     with pytest.raises(ValueError):
-        values.parse_json(text)
+        documents.parse(text)
 
 
 def test_a_schema_from_a_later_release_is_refused():

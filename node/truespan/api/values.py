@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from truespan.api.chunking import Plain
 from truespan.api.messages import Message, spanner_pb
 from truespan.errors import InvalidArgument, Unimplemented
-from truespan.schema import intervals, values
+from truespan.schema import documents, intervals, values
 from truespan.schema.types import Kind, Type, Value, array_of, struct_of
 
 Decoder = Callable[[Message], Value]
@@ -95,7 +95,7 @@ _FROM_STRING: dict[Kind, Callable[[str], Value]] = {
     Kind.BYTES: _parse_bytes,
     Kind.DATE: values.parse_date,
     Kind.TIMESTAMP: _parse_timestamp,
-    Kind.JSON: values.parse_json,
+    Kind.JSON: documents.parse,
     Kind.UUID: values.parse_uuid,
     Kind.INTERVAL: intervals.parse_iso,
     Kind.PROTO: _parse_bytes,

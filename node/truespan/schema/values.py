@@ -8,24 +8,22 @@ import contextlib
 import datetime
 import decimal
 import functools
-import json
 import math
 import re
 import struct
 import uuid
 import zoneinfo
 from decimal import Decimal
-from typing import Any, NoReturn
 
 MIN_INT64, MAX_INT64 = -(2**63), 2**63 - 1
 SECOND_NS = 10**9
 MIN_TIMESTAMP_NS = -62_135_596_800 * SECOND_NS
 MAX_TIMESTAMP_NS = 253_402_300_800 * SECOND_NS - 1
-MAX_JSON_DEPTH = 80
 
 EXACT = decimal.Context(prec=100, rounding=decimal.ROUND_HALF_UP)
 """Wide enough for the product of any two NUMERICs. Python's default context would round it."""
 
+UTC = datetime.UTC
 DEFAULT_ZONE = zoneinfo.ZoneInfo("America/Los_Angeles")
 
 _NUMERIC_STEP = Decimal("1e-9")
@@ -37,11 +35,12 @@ _FLOAT32 = struct.Struct("f")
 
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d{1,9})?", re.A | re.I)
 _NON_FINITE = re.compile(r"[+-]?(inf|infinity|nan)", re.A | re.I)
+_HEXADECIMAL = re.compile(r"[+-]?0x[0-9a-f]{1,200}", re.I)
 _INTEGER = re.compile(r"[+-]?(?:(0x[0-9a-f]+)|\d+)", re.A | re.I)
 _DATE = re.compile(r"(\d{4})-(\d\d?)-(\d\d?)", re.A)
 _TIMESTAMP = re.compile(
-    r"(\d{4,5})-(\d\d?)-(\d\d?)(?:[ Tt](\d\d?):(\d\d?):(\d\d?)(?:\.(\d{1,9}))?)?"
-    r"(?:([Zz]|[+-][\d:]+)| (\S+))?",
+    r"(\d{4,5})-(\d\d?)-(\d\d?)(?:[ Tt](\d\d?):(\d\d?):(\d\d?)(?:\.(\d{1,9}))?"
+    r"(?:([Zz]|[+-][\d:]+)| ([A-Za-z]\S*))?)?",
     re.A,
 )
 _OFFSET = re.compile(r"(?:UTC)?([+-])(\d\d?)(?::?([0-5]?\d))?", re.A)
@@ -65,6 +64,8 @@ def to_enum(number: int) -> int:
 def parse_float(text: str) -> float:
     if _DECIMAL.fullmatch(text.strip()) or _NON_FINITE.fullmatch(text.strip()):
         return float(text)
+    if _HEXADECIMAL.fullmatch(text.strip()):
+        return float.fromhex(text)
     raise ValueError(f"Bad double value: {text}")
 
 
@@ -99,7 +100,7 @@ def format_numeric(value: Decimal) -> str:
 
 
 def parse_date(text: str) -> datetime.date:
-    if not (match := _DATE.fullmatch(text.strip())):
+    if not (match := _DATE.fullmatch(text)):
         raise ValueError(f"Invalid date: '{text}'")
     return datetime.date(int(match[1]), int(match[2]), int(match[3]))
 
@@ -117,7 +118,7 @@ def parse_timestamp(text: str, zone: datetime.tzinfo | None = None) -> int:
     year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
     fraction, offset, zone_name = match.groups()[6:]
     if offset or zone_name:
-        zone = datetime.UTC if offset in ("Z", "z") else zone_named(offset or zone_name)
+        zone = UTC if offset in ("Z", "z") else zone_named(offset or zone_name)
     # The years 0 and 10000 hold some valid times. The calendar repeats every 400 years.
     cycles = (year == 0) - (year == 10_000)
     clock = datetime.datetime(
@@ -155,39 +156,3 @@ def parse_uuid(text: str) -> uuid.UUID:
     if not _UUID.fullmatch(digits):
         raise ValueError(f"Invalid UUID: '{text}'")
     return uuid.UUID(digits)
-
-
-def parse_json(text: str) -> str:
-    """The text as Spanner keeps it: no spaces, keys sorted, and the first of duplicate keys."""
-    try:
-        document = json.loads(
-            text,
-            object_pairs_hook=lambda pairs: dict(reversed(pairs)),
-            parse_constant=_refuse_constant,
-        )
-    except RecursionError:
-        raise ValueError(f"JSON is nested more than {MAX_JSON_DEPTH} levels deep") from None
-    _check_depth(document)
-    normalized = json.dumps(
-        document, separators=(",", ":"), sort_keys=True, ensure_ascii=False, allow_nan=False
-    )
-    normalized.encode()  # Refuses an escape that names half of a surrogate pair.
-    return normalized
-
-
-def _refuse_constant(name: str) -> NoReturn:
-    raise ValueError(f"{name} is not valid JSON")
-
-
-def _check_depth(document: Any) -> None:
-    level = [document]
-    for _ in range(MAX_JSON_DEPTH + 1):
-        containers = [item for item in level if isinstance(item, dict | list)]
-        if not containers:
-            return
-        level = [
-            item
-            for each in containers
-            for item in (each if isinstance(each, list) else each.values())
-        ]
-    raise ValueError(f"JSON is nested more than {MAX_JSON_DEPTH} levels deep")

@@ -64,7 +64,7 @@ def _resolve(
     if is_pending_timestamp(node) and type_ == TIMESTAMP:
         return STAMP, {}, ()
     resolver = ExpressionResolver(source, {})
-    resolver.bundle = Bundle(schema.proto_types, schema.proto_descriptors)
+    resolver.bundle = Bundle(schema)
     ids = {resolver.variable(each.name, each.type): each.id for each in table.written_columns}
     row = Range(table.name.rpartition(".")[2], list(ids))
     operand = resolver.operand(node, Scope("A schema's expression", [row]))

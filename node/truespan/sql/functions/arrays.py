@@ -97,7 +97,9 @@ def _join(array: list[AnyStr | None], delimiter: AnyStr, null: AnyStr | None = N
 
 def generate(first: Value, last: Value, step: Value, advance: Apply) -> list[Value]:
     """`advance` gives the next element from one and the step, or None if there can be no more."""
-    if not step or step != step or abs(step) == float("inf"):
+    if any(each != each for each in (first, last, step)):
+        raise OutOfRange("Sequence start, end, and step cannot be NaN.")
+    if not step or abs(step) == float("inf"):
         raise OutOfRange(f"Sequence step cannot be {step}.")
     elements: list[Value] = []
     while first is not None and (first <= last if step > 0 else first >= last):

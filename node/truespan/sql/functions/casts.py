@@ -1,6 +1,5 @@
 """CAST, between each pair of types that allows it."""
 
-import math
 import uuid
 from collections.abc import Callable
 from decimal import ROUND_HALF_UP, Decimal
@@ -14,8 +13,8 @@ from truespan.sql.functions.protos import Bundle
 Cast = Callable[[Value], Value]
 
 
-def _round_to_int64(value: float | Decimal) -> int:
-    if math.isfinite(value):
+def round_to_int64(value: float | Decimal) -> int:
+    if abs(float(value)) < 2**64:
         rounded = int(Decimal(value).to_integral_value(ROUND_HALF_UP))
         if values.MIN_INT64 <= rounded <= values.MAX_INT64:
             return rounded
@@ -31,25 +30,25 @@ def _to_float32(value: float | Decimal) -> float:
 
 
 def format_float64(value: float) -> str:
-    short = f"{value:.15g}"
+    short = f"{value + 0.0:.15g}"  # Adding zero turns -0.0 into 0.0.
     return short if float(short) == value else f"{value:.17g}"
 
 
 def format_float32(value: float) -> str:
     for digits in (6, 8):
-        if values.to_float32(float(text := f"{value:.{digits}g}")) == value:
+        if values.to_float32(float(text := f"{value + 0.0:.{digits}g}")) == value:
             return text
     return f"{value:.9g}"
 
 
-def _parse_bool(text: str) -> bool:
+def parse_bool(text: str) -> bool:
     if text.lower() not in ("true", "false"):
         raise ValueError(f"Bad bool value: {text}")
     return text.lower() == "true"
 
 
 _FROM_FLOAT: dict[Kind, Cast] = {
-    Kind.INT64: _round_to_int64,
+    Kind.INT64: round_to_int64,
     Kind.NUMERIC: _to_numeric,
     Kind.FLOAT32: _to_float32,
     Kind.FLOAT64: float,
@@ -61,7 +60,7 @@ _CASTS: dict[Kind, dict[Kind, Cast]] = {
     Kind.FLOAT64: {**_FROM_FLOAT, Kind.STRING: format_float64},
     Kind.NUMERIC: {**_FROM_FLOAT, Kind.STRING: values.format_numeric},
     Kind.STRING: {
-        Kind.BOOL: _parse_bool,
+        Kind.BOOL: parse_bool,
         Kind.INT64: values.parse_int64,
         Kind.FLOAT32: lambda text: values.to_float32(values.parse_float(text)),
         Kind.FLOAT64: values.parse_float,

@@ -9,10 +9,17 @@ from truespan.sql.functions import (
     arrays,
     bits,
     durations,
+    encodings,
+    formatting,
+    json_edits,
+    json_paths,
+    json_values,
     mathematics,
     operators,
     patterns,
     strings,
+    time_formats,
+    time_parsing,
     times,
 )
 from truespan.sql.functions.casts import find_cast
@@ -27,6 +34,12 @@ from truespan.sql.functions.signatures import (
     safely,
 )
 
+_MODULES = (
+    *(operators, arithmetic, bits, mathematics),
+    *(strings, patterns, formatting, encodings, arrays),
+    *(times, time_formats, time_parsing, durations),
+    *(json_values, json_paths, json_edits),
+)
 _ALIASES = {
     "CHARACTER_LENGTH": "CHAR_LENGTH",
     "OCTET_LENGTH": "BYTE_LENGTH",
@@ -40,17 +53,7 @@ _ALIASES = {
 }
 
 FUNCTIONS: Functions = {}
-for _module in (
-    operators,
-    arithmetic,
-    bits,
-    mathematics,
-    strings,
-    patterns,
-    arrays,
-    times,
-    durations,
-):
+for _module in _MODULES:
     for _name, _signatures in _module.FUNCTIONS.items():
         FUNCTIONS[_name] = [*FUNCTIONS.get(_name, ()), *_signatures]
 FUNCTIONS |= {alias: FUNCTIONS[name] for alias, name in _ALIASES.items()}

@@ -55,7 +55,7 @@ def _real(name: str, compute: Apply, arity: int = 1) -> Signature:
         try:
             return compute(*arguments)
         except (ValueError, OverflowError, ZeroDivisionError):
-            if not all(map(math.isfinite, arguments)):
+            if name != "SQRT" and not all(map(math.isfinite, arguments)):
                 return math.nan
             listed = ", ".join(f"{each:g}" for each in arguments)
             raise OutOfRange(f"Floating point error in function: {name}({listed})") from None

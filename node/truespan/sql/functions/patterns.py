@@ -11,7 +11,7 @@ from truespan.errors import OutOfRange
 from truespan.schema.types import BOOL, Value
 from truespan.sql.functions.signatures import Apply, Functions
 from truespan.sql.functions.sizes import check_size
-from truespan.sql.functions.strings import TEXT, TEXTS, of_text
+from truespan.sql.functions.strings import TEXT, TEXTS, encoded, of_text
 
 _LIKE_PIECE = re.compile(r"%+|\\.|[^%_\\]+|.", re.S)
 _REWRITE_ESCAPE = re.compile(rb"\\(.?)", re.S)
@@ -26,18 +26,14 @@ def _compiled(pattern: str | bytes) -> Any:
     if isinstance(pattern, bytes):
         options.encoding = re2.Options.Encoding.LATIN1
     try:
-        return re2.compile(_encoded(pattern), options)
+        return re2.compile(encoded(pattern), options)
     except re2.error as error:
         reason = error.args[0]
         reason = reason.decode(errors="replace") if isinstance(reason, bytes) else reason
         raise OutOfRange(f"Cannot parse regular expression: {reason:.200}") from None
 
 
-def _encoded(text: str | bytes) -> bytes:
-    return text.encode() if isinstance(text, str) else text
-
-
-def _like(original: str | bytes, data: bytes) -> Value:
+def _typed_as(original: str | bytes, data: bytes) -> Value:
     """`data` as a string or as bytes, whichever `original` is."""
     return data.decode(errors="replace") if isinstance(original, str) else data
 
@@ -64,7 +60,7 @@ def _like_test(pattern: str | bytes) -> Apply:
         case ["%", "a", "%"]:
             return lambda value: plain in value
     regex = _compiled(as_given("(?s)" + "".join(map(_translate, pieces))))
-    return lambda value: regex.fullmatch(_encoded(value)) is not None
+    return lambda value: regex.fullmatch(encoded(value)) is not None
 
 
 def _translate(piece: str) -> str:
@@ -81,7 +77,7 @@ def like_prefix(pattern: AnyStr) -> AnyStr:
 
 
 def _contains(value: AnyStr, pattern: AnyStr) -> bool:
-    return _compiled(pattern).search(_encoded(value)) is not None
+    return _compiled(pattern).search(encoded(value)) is not None
 
 
 def _extractor(pattern: str | bytes) -> Any:
@@ -95,8 +91,10 @@ def _extractor(pattern: str | bytes) -> Any:
 
 def _extract(value: AnyStr, pattern: AnyStr) -> Value:
     regex = _extractor(pattern)
-    match = regex.search(_encoded(value))
-    return None if not match or match[regex.groups] is None else _like(value, match[regex.groups])
+    match = regex.search(encoded(value))
+    return (
+        None if not match or match[regex.groups] is None else _typed_as(value, match[regex.groups])
+    )
 
 
 def _after_character(data: bytes, at: int, is_utf8: bool) -> int:
@@ -107,10 +105,10 @@ def _after_character(data: bytes, at: int, is_utf8: bool) -> int:
 
 
 def _extract_all(value: AnyStr, pattern: AnyStr) -> list[Value]:
-    regex, data, at, found = _extractor(pattern), _encoded(value), 0, []
+    regex, data, at, found = _extractor(pattern), encoded(value), 0, []
     while match := regex.search(data, at):
         part = match[regex.groups]
-        found.append(_like(value, part or b""))
+        found.append(_typed_as(value, part or b""))
         # The search goes on from the end of the group, not of the whole match.
         end = match.end() if part is None else match.end(regex.groups)
         at = (
@@ -135,8 +133,8 @@ def _matches(regex: Any, data: bytes, is_utf8: bool) -> Iterator[Any]:
 
 
 def _replace(value: AnyStr, pattern: AnyStr, replacement: AnyStr) -> Value:
-    regex, data = _compiled(pattern), _encoded(value)
-    pieces = _REWRITE_ESCAPE.split(_encoded(replacement))  # Every second one follows a backslash.
+    regex, data = _compiled(pattern), encoded(value)
+    pieces = _REWRITE_ESCAPE.split(encoded(replacement))  # Every second one follows a backslash.
     for escaped in pieces[1::2]:
         if escaped != b"\\" and not (escaped.isdigit() and int(escaped) <= regex.groups):
             raise OutOfRange(
@@ -150,7 +148,7 @@ def _replace(value: AnyStr, pattern: AnyStr, replacement: AnyStr) -> Value:
             result += (match[int(piece)] or b"") if index % 2 and piece != b"\\" else piece
             check_size("REGEXP_REPLACE", len(result))
         copied = match.end()
-    return _like(value, bytes(result) + data[copied:])
+    return _typed_as(value, bytes(result) + data[copied:])
 
 
 FUNCTIONS: Functions = {

@@ -1,52 +1,96 @@
 """A schema's proto bundle, and what SQL can do with the types in it."""
 
-import functools
-from collections.abc import Sequence
 from typing import Any
 
-from google.protobuf import descriptor_pb2, descriptor_pool, message, message_factory, text_format
+from google.protobuf import message, message_factory, text_format
+from google.protobuf.descriptor import FieldDescriptor
 
-from truespan.schema.types import BYTES, INT64, STRING, Kind, Type
-from truespan.sql.functions.signatures import Apply
+from truespan.errors import OutOfRange
+from truespan.schema import protos, types, values
+from truespan.schema.model import Schema
+from truespan.schema.types import BYTES, INT64, STRING, Kind, Type, Value
+from truespan.sql.functions.signatures import Apply, checked
+
+_FIELD_TYPES = {
+    FieldDescriptor.TYPE_BOOL: types.BOOL,
+    FieldDescriptor.TYPE_FLOAT: types.FLOAT32,
+    FieldDescriptor.TYPE_DOUBLE: types.FLOAT64,
+    FieldDescriptor.TYPE_STRING: STRING,
+    FieldDescriptor.TYPE_BYTES: BYTES,
+}
+"""Any other plain field is an integer."""
 
 
 class Bundle:
-    def __init__(self, types: Sequence[Type] = (), descriptors: bytes = b"") -> None:
-        self._types = {each.name: each for each in types}
-        self._descriptors = descriptors
+    def __init__(self, schema: Schema | None = None) -> None:
+        self._schema = schema or Schema.empty()
 
     def find(self, name: str) -> Type | None:
-        return self._types.get(name)
+        return next((each for each in self._schema.proto_types if each.name == name), None)
 
     def find_cast(self, source: Type, target: Type) -> Apply | None:
         """Between one of the bundle's types and a plain one. It raises ValueError."""
         named, plain = (source, target) if source.name else (target, source)
         if self.find(named.name) != named:
             return None
-        pool = _pool(self._descriptors)
-        if named.kind is Kind.ENUM:
-            casts = _enum_casts(pool.FindEnumTypeByName(named.name))
-        else:
-            casts = _message_casts(pool.FindMessageTypeByName(named.name))
+        descriptor = protos.descriptor(self._schema, named.name)
+        casts = (_enum_casts if named.kind is Kind.ENUM else _message_casts)(descriptor)
         return casts[plain][named is target] if plain in casts else None
 
+    def find_field(self, proto: Type, name: str) -> tuple[Type, Apply] | None:
+        """A field's type, and how to read it from the message. `has_x` is whether `x` is set."""
+        if self.find(proto.name) != proto:
+            return None
+        descriptor: Any = protos.descriptor(self._schema, proto.name)
+        fields = {each.name.lower(): each for each in descriptor.fields}
+        parse = checked(_parser(descriptor))
+        if field := fields.get(name.lower()):
+            return _field_type(field), lambda data: _read(parse(data), field)
+        tested = fields.get(name.lower().removeprefix("has_"))
+        if tested and tested.has_presence:
+            return types.BOOL, lambda data: parse(data).HasField(tested.name)
+        return None
 
-@functools.lru_cache(maxsize=16)
-def _pool(descriptors: bytes) -> Any:
-    pool: Any = descriptor_pool.DescriptorPool()
-    files = {
-        each.name: each for each in descriptor_pb2.FileDescriptorSet.FromString(descriptors).file
-    }
 
-    def add(name: str) -> None:
-        if file := files.pop(name, None):
-            for dependency in file.dependency:
-                add(dependency)
-            pool.Add(file)
+def _parser(descriptor: Any) -> Apply:
+    message_type = message_factory.GetMessageClass(descriptor)
 
-    for name in list(files):
-        add(name)
-    return pool
+    def parse(data: bytes) -> Any:
+        try:
+            return message_type.FromString(data)
+        except message.DecodeError:
+            raise ValueError(f"The bytes are not a {descriptor.full_name}") from None
+
+    return parse
+
+
+def _field_type(field: Any) -> Type:
+    if field.message_type:
+        type_ = types.proto_named(field.message_type.full_name)
+    elif field.enum_type:
+        type_ = types.enum_named(field.enum_type.full_name)
+    else:
+        type_ = _FIELD_TYPES.get(field.type, INT64)
+    return types.array_of(type_) if field.is_repeated else type_
+
+
+def _read(parsed: Any, field: Any) -> Value:
+    """A message that is not set is NULL. Any other field has its default."""
+    value = getattr(parsed, field.name)
+    if field.message_type and field.message_type.GetOptions().map_entry:
+        entry = value.GetEntryClass()
+        return [_plain(entry(key=key, value=value[key])) for key in sorted(value)]
+    if field.is_repeated:
+        return list(map(_plain, value))
+    return None if field.message_type and not parsed.HasField(field.name) else _plain(value)
+
+
+def _plain(value: Value) -> Value:
+    if isinstance(value, message.Message):
+        return value.SerializePartialToString(deterministic=True)
+    if isinstance(value, int) and value > values.MAX_INT64:
+        raise OutOfRange(f"The field's value {value} does not fit in an INT64")
+    return value
 
 
 def _enum_casts(enum: Any) -> dict[Type, tuple[Apply, Apply]]:
@@ -73,17 +117,14 @@ def _enum_casts(enum: Any) -> dict[Type, tuple[Apply, Apply]]:
 
 
 def _message_casts(descriptor: Any) -> dict[Type, tuple[Apply, Apply]]:
-    message_type = message_factory.GetMessageClass(descriptor)
+    parse = _parser(descriptor)
 
     def to_text(data: bytes) -> str:
-        try:
-            return text_format.MessageToString(message_type.FromString(data), as_one_line=True)
-        except message.DecodeError:
-            raise ValueError(f"The bytes are not a {descriptor.full_name}") from None
+        return text_format.MessageToString(parse(data), as_one_line=True)
 
     def from_text(text: str) -> bytes:
         try:
-            return text_format.Parse(text, message_type()).SerializeToString(deterministic=True)
+            return bytes(text_format.Parse(text, parse(b"")).SerializeToString(deterministic=True))
         except (text_format.ParseError, message.EncodeError, RecursionError) as error:
             raise ValueError(f"Error parsing proto: {error}") from None
 

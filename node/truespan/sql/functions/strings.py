@@ -41,6 +41,10 @@ def of_text(
     ]
 
 
+def encoded(text: str | bytes) -> bytes:
+    return text.encode() if isinstance(text, str) else text
+
+
 def _byte_length(value: str | bytes) -> int:
     return len(value if isinstance(value, bytes) or value.isascii() else value.encode())
 

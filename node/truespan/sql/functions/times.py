@@ -31,7 +31,7 @@ def day_of_year(day: date) -> int:
     return day.toordinal() - date(day.year, 1, 1).toordinal() + 1
 
 
-_DATE_PARTS: dict[str, Callable[[date], int]] = {
+DATE_PARTS: dict[str, Callable[[date], int]] = {
     "DAYOFWEEK": lambda day: days_since_sunday(day) + 1,
     "DAY": lambda day: day.day,
     "DAYOFYEAR": day_of_year,
@@ -50,8 +50,8 @@ _PERIOD_NUMBERS: dict[str, Callable[[date], int]] = {
     "ISOWEEK": lambda day: (day.toordinal() - 1) // 7,
     "MONTH": lambda day: day.year * 12 + day.month,
     "QUARTER": lambda day: day.year * 4 + (day.month - 1) // 3,
-    "YEAR": _DATE_PARTS["YEAR"],
-    "ISOYEAR": _DATE_PARTS["ISOYEAR"],
+    "YEAR": DATE_PARTS["YEAR"],
+    "ISOYEAR": DATE_PARTS["ISOYEAR"],
 }
 _PERIOD_STARTS: dict[str, Callable[[date], date]] = {
     "DAY": lambda day: day,
@@ -103,7 +103,7 @@ def _extract(timestamp_ns: int, part: str, zone: str = LOCAL) -> int:
     if part in _CLOCK_UNITS:
         return local.nanos // _DURATIONS_NS[part]
     moved = local.years_moved if part in ("YEAR", "ISOYEAR") else 0
-    return _DATE_PARTS[part](local.clock) - moved
+    return DATE_PARTS[part](local.clock) - moved
 
 
 def _truncate(timestamp_ns: int, part: str, zone_name: str = LOCAL) -> int:
@@ -163,10 +163,10 @@ FUNCTIONS: Functions = all_checked(
         "$-": [Signature((DATE, INT64), DATE, _subtract_from_date)],
         "$EXTRACT": [
             Signature(
-                (DATE, Word(tuple(_DATE_PARTS))), INT64, lambda day, part: _DATE_PARTS[part](day)
+                (DATE, Word(tuple(DATE_PARTS))), INT64, lambda day, part: DATE_PARTS[part](day)
             ),
             Signature(
-                (TIMESTAMP, Word((*_DATE_PARTS, *_CLOCK_UNITS)), STRING),
+                (TIMESTAMP, Word((*DATE_PARTS, *_CLOCK_UNITS)), STRING),
                 INT64,
                 _extract,
                 optional=1,

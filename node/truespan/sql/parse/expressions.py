@@ -1,7 +1,5 @@
 """Expressions, by precedence climbing."""
 
-from truespan.schema import types
-from truespan.schema.types import Type
 from truespan.sql.parse import calls, operands, queries
 from truespan.sql.parse.cursor import Cursor
 from truespan.sql.parse.lexer import TokenKind
@@ -125,15 +123,3 @@ def _infix(cursor: Cursor) -> str:
     token = cursor.token
     is_shift = cursor.sees(">", ">") and cursor.peek(1).at == token.at + 1
     return ">>" if is_shift else token.word
-
-
-def scalar_type(cursor: Cursor) -> Type:
-    cursor.refuse({name: f"The type {name}" for name in ("STRUCT", "INTERVAL", "TOKENLIST")})
-    if cursor.sees("ARRAY"):
-        raise cursor.invalid("Arrays of arrays are not supported")
-    name = cursor.name()
-    if found := types.SCALARS.get(name.text.upper()):
-        return found
-    if cursor.sees(".") or "." in name.text:
-        raise cursor.source.unsupported(name.at, "A PROTO or ENUM type")
-    raise cursor.source.invalid(name.at, f"Type not found: {name.text}")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from truespan.schema import intervals, types, values
+from truespan.schema import documents, intervals, types, values
 from truespan.schema.types import Type, Value
 from truespan.sql.parse import calls, expressions, queries, syntax
 from truespan.sql.parse.cursor import Cursor
@@ -17,7 +17,7 @@ _TYPED_LITERALS: dict[str, Callable[[str], Value]] = {
     "DATE": values.parse_date,
     "TIMESTAMP": values.parse_timestamp,
     "NUMERIC": values.parse_numeric,
-    "JSON": values.parse_json,
+    "JSON": documents.parse,
 }
 _CONSTRUCTORS = dict.fromkeys(("NEW", "{"), "A protocol buffer constructor")
 

@@ -58,7 +58,9 @@ def named_field(
     if type_ == JSON:
         return resolver.call(at, "$[]", [value, Constant(STRING, name)])
     if type_.kind is Kind.PROTO:
-        raise source.unsupported(at, "Access to a protocol buffer's field")
+        if not (reader := resolver.bundle.find_field(type_, name)):
+            raise source.invalid(at, f"Protocol buffer {type_} does not have a field called {name}")
+        return algebra.Call(reader[0], f"$PROTO FIELD {name.lower()}", (value,), reader[1])
     if type_.kind is not Kind.STRUCT:
         raise source.invalid(at, f"Cannot access field {name} on a value with type {type_}")
     found = [index for index, (each, _) in enumerate(type_.fields) if each.lower() == name.lower()]

@@ -5,11 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from truespan.errors import InvalidArgument, OutOfRange
-from truespan.schema.types import BOOL, NUMERIC, STRING, Type, array_of, struct_of
+from truespan.schema import values
+from truespan.schema.types import BOOL, NUMERIC, Type, array_of, struct_of
 from truespan.sql import algebra
 from truespan.sql.algebra import Constant, Expression, Variable
 from truespan.sql.functions.casts import find_cast
 from truespan.sql.functions.protos import Bundle
+from truespan.sql.functions.signatures import checked
 from truespan.sql.parse import syntax
 from truespan.sql.parse.source import Source
 from truespan.sql.resolve import calls, coercion, composites, forms
@@ -145,7 +147,7 @@ class ExpressionResolver:
         if type_ == target:
             return Constant(target, value)
         if node.digits and target == NUMERIC:
-            type_, value = STRING, node.digits
+            return Constant(target, checked(values.parse_numeric)(node.digits))
         try:
             if cast := find_cast(type_, target, self.bundle):
                 return Constant(target, cast(value))

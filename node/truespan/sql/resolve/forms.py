@@ -1,19 +1,19 @@
 """The calls that have typing rules of their own, and which rule each call gets."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NoReturn
 
+from truespan.errors import InvalidArgument, OutOfRange
 from truespan.schema import intervals
 from truespan.schema.types import BOOL, INT64, INTERVAL, STRING, TIMESTAMP, Kind, Type, array_of
 from truespan.sql import algebra
 from truespan.sql.algebra import Constant, Expression, Form, Special
-from truespan.sql.functions import aggregates
+from truespan.sql.functions import aggregates, formatting
 from truespan.sql.functions.casts import find_cast
 from truespan.sql.functions.catalog import FUNCTIONS
 from truespan.sql.functions.signatures import ANY, Signature, is_equatable, safely
 from truespan.sql.parse import syntax
-from truespan.sql.resolve import aggregate_calls, calls, coercion, composites
+from truespan.sql.resolve import aggregate_calls, bindings, calls, coercion, composites
 from truespan.sql.resolve.coercion import Operand, StructLiteral
 from truespan.sql.resolve.scope import Scope
 
@@ -84,10 +84,16 @@ def _cast(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> Ex
     if not _is_castable(resolver, operand, target):
         raise resolver.source.invalid(node.at, f"Invalid cast from {source} to {target}")
     cast = find_cast(source, target, resolver.bundle)
-    if cast and node.safe and operand.type:
+    if not cast or not operand.type:
+        return resolver.convert(operand, target)
+    if node.safe:
         arguments = (resolver.convert(operand, source),)
         return algebra.Call(target, "$SAFE_CAST", arguments, safely(cast))
-    return resolver.convert(operand, target)
+    try:
+        return resolver.convert(operand, target)
+    except (InvalidArgument, OutOfRange):
+        # A literal that will not convert is an error only if the cast is reached.
+        return algebra.Call(target, "$CAST", (resolver.convert(operand, source),), cast)
 
 
 def _is_castable(resolver: "ExpressionResolver", operand: Operand, target: Type) -> bool:
@@ -112,6 +118,18 @@ def _interval(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -
             except ValueError as error:
                 raise resolver.source.invalid(node.at, str(error)) from None
     return calls.function(resolver, node, scope)
+
+
+def _format(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> Operand:
+    """A pattern that is known is checked before any row is read."""
+    call = calls.function(resolver, node, scope)
+    assert isinstance(call, algebra.Call)
+    if isinstance(pattern := node.arguments[0], syntax.Literal) and pattern.value is not None:
+        try:
+            formatting.parse(pattern.value, tuple(coercion.field_types(call.arguments[0].type)[1:]))
+        except ValueError as error:
+            raise resolver.source.invalid(node.at, f"{error!s:.300}") from None
+    return call
 
 
 def _case(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> Expression:
@@ -148,67 +166,6 @@ def _in_array(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -
     return calls.apply(resolver, node.at, node.name, [sought, members])
 
 
-def _bind_local(
-    resolver: "ExpressionResolver", scope: Scope, name: str | None, type_: Type
-) -> tuple[algebra.Parameter, Scope]:
-    """Locals are numbered by depth, so that two copies of one expression resolve alike."""
-    local = algebra.Parameter(type_, f"{algebra.LOCAL}{len(resolver.locals)}")
-    resolver.locals.append(local)
-    return local, replace(
-        scope, aliases={**scope.aliases, name.lower(): [local]}
-    ) if name else scope
-
-
-def _check_distinct(resolver: "ExpressionResolver", at: int, names: Sequence[str]) -> None:
-    if len({name.lower() for name in names}) < len(names):
-        raise resolver.source.invalid(at, "The same name is introduced twice")
-
-
-def _with(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> Expression:
-    _check_distinct(resolver, node.at, node.labels)
-    depth = len(resolver.locals)
-    arguments: list[Expression] = []
-    for name, argument in zip(node.labels, node.arguments, strict=False):
-        value = resolver.resolve(argument, scope)
-        local, scope = _bind_local(resolver, scope, name, value.type)
-        arguments += (local, value)
-    result = resolver.resolve(node.arguments[-1], scope)
-    del resolver.locals[depth:]
-    return Special(result.type, Form.WITH, (*arguments, result))
-
-
-def _with_lambda(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> Operand:
-    source, most_names = resolver.source, 1 if node.name == "ARRAY_INCLUDES" else 2
-    match node.arguments:
-        case (first, syntax.Call(name="$LAMBDA", arguments=(body,), labels=names)):
-            array = resolver.resolve(first, scope)
-        case _ if node.name in FUNCTIONS:
-            return calls.function(resolver, node, scope)
-        case _:
-            raise source.invalid(node.at, f"{node.name} takes an array and a lambda")
-    if not array.type.element or len(names) > most_names:
-        raise source.invalid(node.at, f"No matching signature for function {node.name}")
-    if node.safe:
-        raise source.invalid(node.at, f"Function {node.name} does not support SAFE error mode")
-    _check_distinct(resolver, node.at, names)
-    scope = replace(scope, clause="A lambda", aggregates=None)
-    element, scope = _bind_local(resolver, scope, names[0], array.type.element)
-    offset, scope = _bind_local(resolver, scope, names[1] if names[1:] else None, INT64)
-    is_transform = node.name == "ARRAY_TRANSFORM"
-    result = resolver.resolve(body, scope) if is_transform else resolver.condition(body, scope)
-    del resolver.locals[-2:]
-    arguments = (array, element, offset, result)
-    if is_transform:
-        if result.type.element:
-            raise source.invalid(node.at, "Arrays of arrays are not supported")
-        return Special(array_of(result.type), Form.TRANSFORM, arguments)
-    kept = Special(array.type, Form.FILTER, arguments)
-    if node.name == "ARRAY_FILTER":
-        return kept
-    count = resolver.call(node.at, "ARRAY_LENGTH", [kept])
-    return resolver.call(node.at, "$>", [count, Constant(INT64, 0)])
-
-
 _RULES: dict[str, Rule] = {
     "$ARRAY": composites.array_constructor,
     "$STRUCT": composites.struct_constructor,
@@ -216,10 +173,12 @@ _RULES: dict[str, Rule] = {
     "$CAST": _cast,
     "$INTERVAL": _interval,
     "$IN UNNEST": _in_array,
-    "$WITH": _with,
+    "$WITH": bindings.with_expression,
+    "FORMAT": _format,
     **dict.fromkeys(("$CASE", "$CASE VALUE"), _case),
     **dict.fromkeys(("$IS TRUE", "$IS FALSE"), _truth),
-    **dict.fromkeys(("ARRAY_TRANSFORM", "ARRAY_FILTER", "ARRAY_INCLUDES"), _with_lambda),
+    **dict.fromkeys(("ARRAY_TRANSFORM", "ARRAY_FILTER", "ARRAY_INCLUDES"), bindings.with_lambda),
+    **dict.fromkeys(("ARRAY_INCLUDES_ALL", "ARRAY_INCLUDES_ANY"), bindings.never_safe),
     **dict.fromkeys(CURRENT_TIME, current_time),
     **dict.fromkeys(_SEQUENCE_METHODS, _sequence),
     **dict.fromkeys(_MISPLACED, _misplaced),

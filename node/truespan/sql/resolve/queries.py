@@ -32,7 +32,7 @@ class QueryResolver:
         self._from = FromResolver(expressions, self.tables)
         self._subquery_depth = 0
         expressions.subqueries = self._subquery
-        expressions.bundle = Bundle(schema.proto_types, schema.proto_descriptors)
+        expressions.bundle = Bundle(schema)
 
     def scan(self, reference: syntax.TableReference) -> tuple[algebra.Scan, Range]:
         return self.tables.scan(reference, for_update=False)
