@@ -13,10 +13,11 @@ from truespan.sql.execute.memory import MemoryPool
 from truespan.sql.statement import Statement
 
 CACHED_CHARACTERS = 500_000
-"""A plan's size follows that of its text, so this bounds the cache's memory."""
+"""It bounds the cache's memory. A plan that views or WITH make larger than its text counts more."""
 
 _ENTRY_OVERHEAD_CHARACTERS = 200
-_CHARACTERS_ON_THE_LOOP = 2_000
+_CHARACTERS_ON_THE_LOOP = 1_000
+_BULK_CHARACTERS = 20_000
 
 ParameterTypes = Mapping[str, Type | None]
 
@@ -26,8 +27,9 @@ class Engine:
         self.memory = memory or MemoryPool()
         self._cache: OrderedDict[Hashable, Statement] = OrderedDict()
         self._cached_characters = 0
-        # Each busy thread delays the loop's every return to the interpreter, so there is only one.
-        self._thread = asyncio.Lock()
+        # Each busy thread delays the loop's every return to the interpreter, so there are just
+        # two: one for bulk statements, which take seconds, and one for the rest.
+        self._bulk_thread, self._thread = asyncio.Lock(), asyncio.Lock()
 
     def prepare(
         self,
@@ -60,13 +62,14 @@ class Engine:
             return statement
         if _is_quick(sql, schema):
             return self.prepare(database, schema, sql, parameter_types, partitioned)
-        await self._thread.acquire()
+        thread = self._bulk_thread if len(sql) > _BULK_CHARACTERS else self._thread
+        await thread.acquire()
         if statement := self._cached(key):
-            self._thread.release()
+            thread.release()
             return statement
         build = partial(self._build, database, schema, sql, parameter_types, partitioned)
         building = asyncio.get_running_loop().run_in_executor(None, build)
-        building.add_done_callback(partial(self._built, key))
+        building.add_done_callback(partial(self._built, key, thread))
         # A thread cannot be stopped, so it keeps its turn even if the caller gives up.
         return await asyncio.shield(building)
 
@@ -79,8 +82,10 @@ class Engine:
             # Each kind of nesting has a limit, but through views they multiply.
             raise InvalidArgument("The statement is nested too deeply") from None
 
-    def _built(self, key: Hashable, building: "asyncio.Future[Statement]") -> None:
-        self._thread.release()
+    def _built(
+        self, key: Hashable, thread: asyncio.Lock, building: "asyncio.Future[Statement]"
+    ) -> None:
+        thread.release()
         if not building.cancelled() and building.exception() is None:
             self._keep(key, building.result())
 
@@ -113,4 +118,4 @@ def _key(database: Database, sql: str, types: ParameterTypes, partitioned: bool)
 
 
 def _weight(statement: Statement) -> int:
-    return len(statement.sql) + _ENTRY_OVERHEAD_CHARACTERS
+    return max(len(statement.sql), statement.size) + _ENTRY_OVERHEAD_CHARACTERS

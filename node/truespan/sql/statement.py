@@ -90,6 +90,7 @@ class Statement:
         setting = Setting(database, schema, hints, partitioned, self.is_dml)
         self._root = plan(relation, setting)
         operators = list(self._root.walk())
+        self.size = sum(each.size() for each in operators)
         self._is_for_update = any(
             isinstance(each, Scan) and each.extent.is_for_update for each in operators
         )

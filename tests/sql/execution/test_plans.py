@@ -1,8 +1,12 @@
 """Which plan a query gets, and what it then reads."""
 
 import pytest
+from msgspec.structs import replace
 
 from truespan.errors import InvalidArgument
+from truespan.schema.model import State
+from truespan.schema.types import INT64, array_of, struct_of
+from truespan.sql.engine import Engine
 from truespan.storage.spans import is_point
 
 SINGERS_AND_ALBUMS = "SELECT * FROM Singers si JOIN{} Albums a ON a.S = si.S"
@@ -20,6 +24,7 @@ SINGERS_AND_ALBUMS = "SELECT * FROM Singers si JOIN{} Albums a ON a.S = si.S"
         ("SELECT S FROM Singers WHERE Name = 'a' OR Rank = 1", "Singers"),
         ("SELECT Name FROM Singers WHERE Born > 1", "SingersByBorn"),
         ("SELECT Name FROM Singers WHERE Born IS NULL", "Singers"),
+        ("SELECT Name FROM Singers WHERE Born IS NOT NULL", "SingersByBorn"),
         ("SELECT A FROM Albums WHERE S = 1 AND Sales = 2", "AlbumsBySales"),
         ("SELECT S FROM Singers@{FORCE_INDEX=_BASE_TABLE} WHERE Name = 'a'", "Singers"),
         ("SELECT * FROM Singers@{FORCE_INDEX=SingersByName}", "Back Join, SingersByName, Singers"),
@@ -143,3 +148,19 @@ def test_a_virtual_column_is_computed_or_comes_from_an_index(inspected):
     assert database.query("SELECT Next FROM T WHERE Next < 99") == [(11,), (1,)]
     assert database.plan("SELECT K FROM T WHERE Twice = 10") == ["ByTwice"]
     assert database.query("SELECT K, Next FROM T WHERE Twice = 10") == [(1, 11)]
+
+
+@pytest.mark.parametrize("names", [("", ""), ("x", "y")])
+def test_an_array_of_structs_gives_whole_keys(plain, names):
+    types = {"keys": array_of(struct_of((name, INT64) for name in names))}
+    sql = "SELECT S, A FROM Albums WHERE (A, S) IN UNNEST(@keys)"
+    assert plain.query(sql, types, keys=[(0, 1), None, (2, 2), (0, None)]) == [(1, 0), (2, 2)]
+    assert [is_point(span) for span in plain.scanned] == [True] * 3
+
+
+def test_an_index_that_is_being_filled_is_not_read(indexed):
+    singers, *others = indexed._schema.tables
+    filling = tuple(replace(index, state=State.WRITE_ONLY) for index in singers.indexes)
+    schema = replace(indexed._schema, tables=(replace(singers, indexes=filling), *others))
+    sql = "SELECT S FROM Singers WHERE Name = 'a'"
+    assert "Index Scan" not in str(Engine().prepare(indexed._database, schema, sql, {}).explain())

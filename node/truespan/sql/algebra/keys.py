@@ -1,5 +1,6 @@
 """What the planner has learned about the keys that a scan needs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from truespan.sql.algebra.scalars import Expression
@@ -13,6 +14,15 @@ class KeyTest:
     position: int
     operator: str
     operand: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class KeyTuples:
+    """Some of the key's columns against the fields of any one struct in a fixed array."""
+
+    fields: Mapping[int, int]
+    """By position in the key."""
+    array: Expression
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,4 +42,4 @@ class Provided:
     expression: Expression
 
 
-KeyCondition = KeyTest | AllOf | AnyOf | Provided
+KeyCondition = KeyTest | KeyTuples | AllOf | AnyOf | Provided

@@ -5,7 +5,7 @@ parts, in which NULL, NaN and descending columns need no special cases. A box gi
 leading single values, then the first range. Spans may hold more keys than meet the condition.
 """
 
-from collections.abc import Awaitable, Callable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from operator import itemgetter
 from typing import NamedTuple
@@ -14,8 +14,18 @@ from truespan.errors import OutOfRange
 from truespan.schema.codecs import key_codec
 from truespan.schema.layout import Layout
 from truespan.schema.types import Value
-from truespan.sql.algebra import AllOf, AnyOf, KeyCondition, KeyTest, Provided, Variable
+from truespan.sql.algebra import (
+    AllOf,
+    AnyOf,
+    Expression,
+    KeyCondition,
+    KeyTest,
+    KeyTuples,
+    Provided,
+    Variable,
+)
 from truespan.sql.execute.expressions import Evaluate, compile_expression
+from truespan.sql.execute.rows import compile_values
 from truespan.sql.execute.run import Run
 from truespan.storage import keys, spans
 from truespan.storage.spans import Span, prefix_end
@@ -56,6 +66,7 @@ class KeySpans:
         """`probed` gives, for positions in the key, places in the tuples of the named probe."""
         self._layout = layout
         self._condition = condition
+        self._probe = probe
         self._probed = probed
         self._encoders = [
             key_codec(column.type, part.descending).encode
@@ -63,10 +74,19 @@ class KeySpans:
         ]
         self._boxes = self._compile(condition)
         if probed:
-            self._boxes = partial(_intersection, [partial(self._probes, probe), self._boxes])
+            self._boxes = partial(_intersection, [self._probes, self._boxes])
+        self._fixed = None
+        if (equal := _equalities(condition, probed)) is not None:
+            self._fixed = compile_values(list(equal.values()), ())
+            # Of the fixed values followed by a probe's.
+            places = {at: place for place, at in enumerate(equal)}
+            places |= {at: len(equal) + place for at, place in probed.items()}
+            self._key_places = [places[at] for at in range(len(places))]
 
     async def of(self, run: Run) -> list[Span]:
-        found = await run.pacer.collect(map(self._span, await self._boxes(run)))
+        if (unsorted := await self._of_prefixes(run)) is None:
+            unsorted = map(self._span, await self._boxes(run))
+        found = await run.pacer.collect(unsorted)
         if len(found) > 1:
             found = await run.pacer.collect(await run.pacer.sort(found, itemgetter(0)))
         return spans.normalize(found)
@@ -77,6 +97,19 @@ class KeySpans:
         columns = self._layout.table.key_columns
         count = next((at for at in range(len(columns)) if at not in tested), len(columns))
         return ", ".join(column.name for column in columns[:count])
+
+    async def _of_prefixes(self, run: Run) -> Iterable[Span] | None:
+        """A short cut for the commonest case, in which equalities give the key's first columns."""
+        if self._fixed is None:
+            return None
+        try:
+            fixed = await run.value(self._fixed)
+        except OutOfRange:
+            return None
+        if any(value is None or value != value for value in fixed):
+            return ()
+        rows = (fixed + each for each in (run.bindings[self._probe] if self._probed else [()]))
+        return (self._layout.span([row[place] for place in self._key_places]) for row in rows)
 
     def _span(self, box: _Box) -> Span:
         key: list[Value] = []
@@ -93,16 +126,30 @@ class KeySpans:
                 return partial(_provided, compile_expression(condition.expression))
             case KeyTest():
                 return partial(self._tested, condition, compile_expression(condition.operand))
+            case KeyTuples():
+                return partial(self._listed, condition, compile_expression(condition.array))
             case AnyOf():
                 return partial(_union, list(map(self._compile, condition.conditions)))
             case AllOf():
                 return partial(_intersection, list(map(self._compile, condition.conditions)))
 
-    async def _probes(self, name: object, run: Run) -> list[_Box]:
-        return await run.pacer.collect(
-            {at: self._bounds(at, "=", values[place]) for at, place in self._probed.items()}
-            for values in run.bindings[name]
-        )
+    async def _probes(self, run: Run) -> list[_Box]:
+        return await run.pacer.collect(self._equal_to(run.bindings[self._probe], self._probed))
+
+    async def _listed(self, test: KeyTuples, array: Evaluate, run: Run) -> list[_Box]:
+        try:
+            structs = await run.value(array) or ()
+        except OutOfRange:
+            return [{}]
+        if len(structs) > MAX_BOXES:
+            return [{}]
+        return await run.pacer.collect(self._equal_to(filter(None, structs), test.fields))
+
+    def _equal_to(
+        self, tuples: Iterable[Sequence[Value]], places: Mapping[int, int]
+    ) -> Iterator[_Box]:
+        for values in tuples:
+            yield {at: self._bounds(at, "=", values[place]) for at, place in places.items()}
 
     async def _tested(self, test: KeyTest, operand: Evaluate, run: Run) -> list[_Box]:
         try:
@@ -131,7 +178,17 @@ class KeySpans:
         return _Bounds(_LOWEST, prefix_end(part) if is_closed else part)
 
 
+def _equalities(condition: KeyCondition, probed: Iterable[int]) -> dict[int, Expression] | None:
+    """By position, if the condition is nothing else, and with the probe's they leave no gap."""
+    parts = condition.conditions if isinstance(condition, AllOf) else (condition,)
+    equal = {p.position: p.operand for p in parts if isinstance(p, KeyTest) and p.operator == "="}
+    positions = sorted([*equal, *probed])
+    return equal if len(equal) == len(parts) and positions == [*range(len(positions))] else None
+
+
 def _positions(condition: KeyCondition) -> set[int]:
+    if isinstance(condition, KeyTuples):
+        return set(condition.fields)
     if isinstance(condition, KeyTest | Provided):
         return {condition.position} if isinstance(condition, KeyTest) else set()
     parts = [_positions(each) for each in condition.conditions]

@@ -17,7 +17,8 @@ from truespan.sql.execute.run import Run
 
 _ENTRY_BYTES = 200
 
-HashTable = dict[Hashable, list[Values]]
+HashTable = dict[Hashable, list[Values] | tuple[Values]]
+"""A lone row is in a tuple, which unlike a list costs the garbage collector nothing."""
 
 
 class Kind(enum.Enum):
@@ -61,10 +62,12 @@ class Hashed:
             async for rows, keys in slices:
                 size_bytes = sum(map(self._size_of, rows))
                 for row, key in zip(rows, keys, strict=True):
-                    if (found := table.get(key)) is not None:
+                    if isinstance(found := table.get(key), list):
                         found.append(row)
+                    elif found:
+                        table[key] = [*found, row]
                     elif self.can_match(key):
-                        table[key] = [row]
+                        table[key] = (row,)
                         size_bytes += _ENTRY_BYTES + self._size_of_key(key)
                 if max_bytes is not None and memory.size_bytes + size_bytes > max_bytes:
                     memory.release()

@@ -78,6 +78,10 @@ class Operator(ABC):
         subqueries = (each for each in applied if isinstance(each, Operator))
         return [*self._inputs, *dict.fromkeys(subqueries)]
 
+    def size(self) -> int:
+        """How many columns and parts of expressions it has itself."""
+        return len(self.variables) + sum(1 for _ in parts_of(*self._expressions))
+
     def walk(self) -> Iterator["Operator"]:
         waiting: list[Operator] = [self]
         while waiting:

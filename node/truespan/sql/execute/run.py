@@ -84,6 +84,12 @@ class Run:
 
     async def value(self, function: Evaluate) -> Value:
         """Of an expression that reads no row."""
+        if self.pacer.is_due():
+            await self.pacer.pause()
+        try:
+            return function((), self.bindings)
+        except Unanswered:
+            pass
         return (await self.evaluate_some(function, [()]))[0]
 
     async def evaluate(

@@ -15,6 +15,7 @@ from truespan.sql.algebra import (
     Form,
     KeyCondition,
     KeyTest,
+    KeyTuples,
     Provided,
     Special,
     Variable,
@@ -46,6 +47,11 @@ def _key_condition(condition: Expression, key: Sequence[Variable]) -> KeyConditi
             return _all_of([test(left, name[1:], right), test(right, _MIRRORED[name], left)])
         case Special(form=Form.BETWEEN, arguments=(column, low, high)):
             return _all_of([test(column, ">=", low), test(column, "<=", high)])
+        case Special(form=Form.IN, arguments=(Special(form=Form.STRUCT) as struct, array)):
+            fields = {
+                key.index(each): at for at, each in enumerate(struct.arguments) if each in key
+            }
+            return KeyTuples(fields, array) if fields and is_fixed(array) else AllOf()
         case Special(form=Form.IN, arguments=(column, array)):
             return test(column, "IN", array)
         case Special(form=Form.IS_NULL, arguments=(column,)):

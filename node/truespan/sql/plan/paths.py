@@ -12,6 +12,7 @@ from truespan.sql.algebra import (
     Expression,
     KeyCondition,
     KeyTest,
+    KeyTuples,
     Scan,
     Variable,
     variables_in,
@@ -110,6 +111,8 @@ def candidate_paths(
         probed = {at: places[each] for at, each in enumerate(key) if each in places}
         unique_after = len(index.key) if index and index.unique else len(key)
         rows = _rows(condition, dict.fromkeys(probed, "="), key[:unique_after])
+        if index and not all(table.columns_by_id[each].not_null for each in index.filtered_ids):
+            rows = min(rows, TABLE_ROWS * _HALF)
         return Path(index, stored, key, condition, probed, min(rows, TABLE_ROWS))
 
     return [*([path(None)] if forced in (None, BASE_TABLE) else []), *map(path, indexes)]
@@ -122,6 +125,8 @@ def _rows(condition: KeyCondition, known: Mapping[int, str], key: Sequence[Varia
         if isinstance(each, KeyTest):
             both = each.operator, tests.get(each.position, each.operator)
             tests[each.position] = next((one for one in _NARROWEST_FIRST if one in both), both[0])
+        elif isinstance(each, KeyTuples):
+            tests |= dict.fromkeys(each.fields, "=") | {min(each.fields): "IN"}
     choices = [
         sum(_rows(branch, tests, key) for branch in each.conditions)
         for each in parts
