@@ -63,3 +63,15 @@ def test_a_drop_spares_a_namesake(connection, raw):
     migrate(connection, name)
     assert not connection.ask("Drop", Drop(name, first.created_ns), Dropped).was_there
     assert relatives(raw, name) == {name: "READY"}
+
+
+def test_a_statement_that_the_rows_refuse_holds_the_rest_until_they_are_put_right(connection, raw):
+    migrate(connection, name := new_name(), TABLE)
+    raw.session(name).apply(write("insert", (1, "same"), (2, "same")))
+    statements = TABLE, "CREATE INDEX I ON T (V)", "CREATE UNIQUE INDEX J ON T (V)", OTHER_TABLE
+    held = migrate(connection, name, *statements)
+    assert held.applied == 2 and held.problem.startswith("statement 3: Found uniqueness")
+    raw.session(name).apply(write("update", (2, "other")))
+    with ThreadPoolExecutor(3) as pool:
+        calls = [pool.submit(migrate, connection, name, *statements) for _ in range(3)]
+    assert {(call.result().applied, call.result().problem) for call in calls} == {(4, "")}

@@ -21,7 +21,7 @@ def select(name, columns, schema=SCHEMA, **where):
 def test_every_value_has_the_type_of_its_column():
     filled = 0
     for table in TABLES.values():
-        rows = information_schema.rows(SCHEMA, table)
+        rows = list(information_schema.rows(SCHEMA, table))
         filled += bool(rows)
         for row in rows:
             for column, value in zip(table.columns, row, strict=True):

@@ -16,7 +16,7 @@ from truespan.api.status import InstanceNotFound
 from truespan.errors import InvalidArgument, Unavailable
 from truespan.placement.database import RESTORING
 from truespan.schema.model import Schema
-from truespan.sql.ddl import apply_ddl, options_ddl, parse_create_database, schema_ddl
+from truespan.sql.ddl import apply_ddl_gently, options_ddl, parse_create_database, schema_ddl
 from truespan.sql.online.jobs import Job
 from truespan.transaction.catalog import Database, DatabaseNotFound
 from truespan.transaction.gateway import Gateway
@@ -80,7 +80,8 @@ class Databases:
         schema = schema_of(await self.find(request.database)).settled
         options = options_ddl(schema, names.last_part(request.database))
         return database_pb.GetDatabaseDdlResponse(
-            statements=options + schema_ddl(schema), proto_descriptors=schema.proto_descriptors
+            statements=options + await asyncio.to_thread(schema_ddl, schema),
+            proto_descriptors=schema.proto_descriptors,
         )
 
     async def create_database(self, request: Message) -> Message:
@@ -160,6 +161,7 @@ async def applied(
     schema: Schema, statements: Sequence[str], name: str | None = None, descriptors: bytes = b""
 ) -> Schema:
     for statement in statements:
-        schema = apply_ddl(schema, statement, name and names.last_part(name), descriptors)
-        await asyncio.sleep(0)  # A batch may have thousands, and leases must be renewed meanwhile.
+        schema = await apply_ddl_gently(
+            schema, statement, name and names.last_part(name), descriptors
+        )
     return schema

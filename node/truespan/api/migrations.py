@@ -4,7 +4,6 @@ The record of what has been applied is part of the schema, so the two change in 
 no caller has to remember anything.
 """
 
-import asyncio
 import contextlib
 from collections.abc import Sequence
 
@@ -16,7 +15,7 @@ from truespan.api.lifecycle_protocol import Drop, Dropped, Migrate, Migrated
 from truespan.api.statements import SCHEMA_ERRORS, schema_of
 from truespan.errors import AlreadyExists, InvalidArgument, TruespanError, Unimplemented
 from truespan.schema.model import Schema
-from truespan.sql.ddl import apply_ddl, check_database_name
+from truespan.sql.ddl import apply_ddl_gently, check_database_name
 from truespan.sql.online.jobs import Job
 from truespan.sql.parse.lexer import tokenize
 from truespan.sql.parse.source import Source
@@ -84,10 +83,9 @@ async def _migrated(schema: Schema, statements: Sequence[str], name: str) -> Sch
     done = schema.migrations
     for number, statement in enumerate(statements[len(done) :], len(done) + 1):
         try:
-            schema = apply_ddl(schema, statement, names.last_part(name))
+            schema = await apply_ddl_gently(schema, statement, names.last_part(name))
         except (*SCHEMA_ERRORS, AlreadyExists, Unimplemented) as error:
             raise _Refused(f"statement {number}: {error}") from None
-        await asyncio.sleep(0)  # Leases must be renewed meanwhile.
     return replace(schema, migrations=(*done, *statements[len(done) :]))
 
 

@@ -35,6 +35,7 @@ class Expression(_Stored, frozen=True):
     column_ids: tuple[int, ...] = ()
     """Those that it names. One of them may be generated from others in turn."""
     sequences: tuple[str, ...] = ()
+    is_deterministic: bool = True
 
 
 class Sequence(_Stored, frozen=True):
@@ -329,6 +330,14 @@ class Schema(_Stored, frozen=True):
         return _by_name(tuple(index for table in self.tables for index in table.readable_indexes))
 
     @cached_property
+    def _views_by_name(self) -> dict[str, View]:
+        return _by_name(self.views)
+
+    @cached_property
+    def _sequences_by_name(self) -> dict[str, Sequence]:
+        return _by_name(self.sequences)
+
+    @cached_property
     def _tables_by_parent(self) -> dict[int | None, list[Table]]:
         by_parent: dict[int | None, list[Table]] = {}
         for table in self.tables:
@@ -368,10 +377,10 @@ class Schema(_Stored, frozen=True):
         return self._indexes_by_name.get(name.lower())
 
     def find_view(self, name: str) -> View | None:
-        return _by_name(self.views).get(name.lower())
+        return self._views_by_name.get(name.lower())
 
     def find_sequence(self, name: str) -> Sequence | None:
-        return _by_name(self.sequences).get(name.lower())
+        return self._sequences_by_name.get(name.lower())
 
     def option(self, name: str) -> str | int | None:
         return dict(self.options).get(name)

@@ -4,7 +4,7 @@ There is none for WITH or for a view: each reference to one is its query, with v
 """
 
 import enum
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from truespan.schema.model import Column, Table
@@ -38,7 +38,7 @@ class VirtualScan:
 
     name: str
     variables: tuple[Variable, ...]
-    rows: Callable[[], Sequence[tuple[Value, ...]]] = field(compare=False)
+    rows: Callable[[], Iterable[tuple[Value, ...]]] = field(compare=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,6 +4,7 @@
 takes a live database there.
 """
 
+import asyncio
 import re
 
 from truespan.errors import InvalidArgument
@@ -14,9 +15,17 @@ from truespan.sql.parse.ddl import parse_database_name, parse_schema_statement
 from truespan.sql.parse.source import Source
 from truespan.sql.parse.syntax import ddl as syntax
 
-__all__ = ["apply_ddl", "check_database_name", "options_ddl", "parse_create_database", "schema_ddl"]
+__all__ = [
+    "apply_ddl",
+    "apply_ddl_gently",
+    "check_database_name",
+    "options_ddl",
+    "parse_create_database",
+    "schema_ddl",
+]
 
 _DATABASE_NAME = re.compile(r"[a-z][a-z0-9_-]{0,28}[a-z0-9]")
+_QUICK_CHARACTERS = 2_000
 _DROPS = {
     "TABLE": (tables.find, tables.drop),
     "INDEX": (Schema.find_index, indexes.drop),
@@ -43,9 +52,22 @@ def apply_ddl(
     schema: Schema, statement: str, database: str | None = None, descriptors: bytes = b""
 ) -> Schema:
     """`database` is the id that an ALTER DATABASE must name. A proto bundle needs `descriptors`."""
-    altered = _apply(schema, parse_schema_statement(Source(statement)), database, descriptors)
-    views.check_dependents(schema, altered)
+    try:
+        altered = _apply(schema, parse_schema_statement(Source(statement)), database, descriptors)
+        views.check_dependents(schema, altered)
+    except RecursionError:  # Each kind of nesting has a limit, but through views they multiply.
+        raise InvalidArgument("The statement is nested too deeply") from None
     return altered
+
+
+async def apply_ddl_gently(
+    schema: Schema, statement: str, database: str | None = None, descriptors: bytes = b""
+) -> Schema:
+    """As `apply_ddl`, but neither a long statement nor a long run of them costs a lease."""
+    if len(statement) + sum(len(view.text) for view in schema.views) > _QUICK_CHARACTERS:
+        return await asyncio.to_thread(apply_ddl, schema, statement, database, descriptors)
+    await asyncio.sleep(0)
+    return apply_ddl(schema, statement, database, descriptors)
 
 
 def _apply(

@@ -44,7 +44,7 @@ def checked(schema: Schema, table: Table, ids: list[int]) -> Table:
     table = replace(table, columns=tuple(compiled.get(each.id, each) for each in table.columns))
     for column in compiled.values():
         if column.generated:
-            _check_generated(schema, table, column, column.generated)
+            _check_generated(table, column, column.generated)
     return table
 
 
@@ -110,13 +110,13 @@ def _compiled(schema: Schema, table: Table, column: Column) -> Column:
     return column
 
 
-def _check_generated(schema: Schema, table: Table, column: Column, formula: Expression) -> None:
+def _check_generated(table: Table, column: Column, formula: Expression) -> None:
     name = f"generated column `{table.name}.{column.name}`"
     sources = table.sources(formula.column_ids)
     if column in sources:
         raise FailedPrecondition(f"The {name} depends on itself.")
     if column.stored:
-        expressions.check_storable(schema, table, (column.id,), f"the stored {name}")
+        expressions.check_storable(table, (column.id,), f"the stored {name}")
     elif column.not_null:
         raise InvalidArgument(f"The {name} is not STORED, so it cannot be NOT NULL.")
     if column in table.key_columns:

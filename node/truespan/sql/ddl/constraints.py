@@ -69,7 +69,7 @@ def _add_check(schema: Schema, table: Table, definition: syntax.CheckDefinition)
             )
     if not formula.is_deterministic:
         raise expressions.non_deterministic(what)
-    expressions.check_storable(schema, table, expression.column_ids, what)
+    expressions.check_storable(table, expression.column_ids, what)
     check = Check(name, expression, is_named=definition.name is not None)
     return evolution.with_table(schema, replace(table, checks=(*table.checks, check)))
 

@@ -2,7 +2,7 @@
 
 from truespan.errors import FailedPrecondition, InvalidArgument
 from truespan.schema.formulas import Formula
-from truespan.schema.model import Column, Expression, Schema, Table
+from truespan.schema.model import Expression, Schema, Table
 from truespan.schema.types import Type
 from truespan.sql.formulas import compile_formula
 
@@ -17,23 +17,19 @@ def compiled(schema: Schema, table: Table, text: str, type_: Type, what: str) ->
 def stored(schema: Schema, text: str, formula: Formula) -> Expression:
     found = (schema.find_sequence(name) for name in formula.sequences)
     sequences = sorted({sequence.name for sequence in found if sequence})
-    return Expression(text, tuple(sorted(formula.column_ids)), tuple(sequences))
+    return Expression(
+        text, tuple(sorted(formula.column_ids)), tuple(sequences), formula.is_deterministic
+    )
 
 
-def is_deterministic(schema: Schema, table: Table, column: Column) -> bool:
-    if not column.generated:
-        return True
-    return compile_formula(schema, table, column.generated.text, column.type).is_deterministic
-
-
-def check_storable(schema: Schema, table: Table, column_ids: tuple[int, ...], what: str) -> None:
+def check_storable(table: Table, column_ids: tuple[int, ...], what: str) -> None:
     """What is kept or checked on the strength of these columns must stay true of the row."""
     for source in table.sources(column_ids):
         if source.allow_commit_timestamp:
             raise FailedPrecondition(
                 f"Cannot use commit timestamp column `{source.name}` as a dependency of {what}."
             )
-        if not is_deterministic(schema, table, source):
+        if source.generated and not source.generated.is_deterministic:
             raise non_deterministic(what)
 
 

@@ -94,7 +94,7 @@ def _check(schema: Schema, table: Table, index: Index) -> None:
             )
     for column in entries.columns:
         if column.generated:
-            expressions.check_storable(schema, table, (column.id,), f"index {index.name}")
+            expressions.check_storable(table, (column.id,), f"index {index.name}")
     if parent := schema.parent(entries):
         keys.check_interleaving(schema, "Index", parent, replace(entries, key=index.key))
 

@@ -108,6 +108,5 @@ class SchemaChanges:
 
 async def _rehearse(schema: Schema, job: Job) -> Schema:
     for number in range(job.done, len(job.statements)):
-        schema = job.apply(schema, number)
-        await asyncio.sleep(0)
+        schema = await job.apply(schema, number)
     return schema

@@ -1,6 +1,5 @@
 """A batch of schema statements, with how far it has got."""
 
-import asyncio
 from collections.abc import Callable, Mapping
 
 import msgspec
@@ -10,7 +9,7 @@ from truespan import errors
 from truespan.errors import TruespanError, check_format
 from truespan.placement.database import Database
 from truespan.schema.model import Schema
-from truespan.sql.ddl import apply_ddl
+from truespan.sql.ddl import apply_ddl_gently
 from truespan.sql.online.stages import stages_between
 from truespan.transaction.catalog import Catalog, Overtaken
 
@@ -84,9 +83,10 @@ class Job(msgspec.Struct, frozen=True, omit_defaults=True):
         missing = self.done - len(self.committed_ns)
         return replace(self, committed_ns=(*self.committed_ns, *[schema_ns] * missing))
 
-    def apply(self, schema: Schema, number: int) -> Schema:
+    async def apply(self, schema: Schema, number: int) -> Schema:
         statement = self.statements[number]
-        schema = apply_ddl(schema, statement, self.database.rpartition("/")[2], self.descriptors)
+        database = self.database.rpartition("/")[2]
+        schema = await apply_ddl_gently(schema, statement, database, self.descriptors)
         if self.migrations_before is None:
             return schema
         if len(schema.migrations) != self.migrations_before + number:
@@ -98,13 +98,12 @@ class Job(msgspec.Struct, frozen=True, omit_defaults=True):
         schema = live
         for number in range(self.done, len(self.statements)):
             try:
-                altered = self.apply(schema, number)
+                altered = await self.apply(schema, number)
             except TruespanError:
                 return schema, number
             if stages_between(live, altered):
                 return schema, number
             schema = altered
-            await asyncio.sleep(0)  # A batch may have thousands, and leases must be renewed.
         return schema, len(self.statements)
 
 

@@ -123,12 +123,12 @@ class Runner:
     async def _begin(self, database: Database, schema: Schema, job: Job) -> None:
         altered, done = await job.next_version(schema)
         if done == job.done:
-            first = stages_between(schema, job.apply(schema, done))[0]
+            first = stages_between(schema, await job.apply(schema, done))[0]
             altered = replace(first.schema, change=Change(job.name, schema))
         await self._commit(database, altered, replace(job, done=done))
 
     async def _carry_on(self, database: Database, change: Change, job: Job) -> None:
-        after = job.apply(change.before, job.done)
+        after = await job.apply(change.before, job.done)
         stages = stages_between(change.before, after)
         await self._visit_all(database, change, stages, job)
         if (number := change.stage + 1) < len(stages):
