@@ -1,25 +1,29 @@
 """The protocol buffer types that a proto bundle is drawn from."""
 
-import contextlib
 import functools
 import graphlib
 
+from google.protobuf.descriptor import Descriptor, EnumDescriptor
 from google.protobuf.descriptor_pb2 import FileDescriptorProto, FileDescriptorSet
 from google.protobuf.descriptor_pool import DescriptorPool
 from google.protobuf.message import DecodeError
 
 from truespan.errors import InvalidArgument
 from truespan.schema import types
+from truespan.schema.model import Schema
 from truespan.schema.types import Type
 
 
+def descriptor(schema: Schema, name: str) -> Descriptor | EnumDescriptor | None:
+    """None unless the type is in the bundle."""
+    is_bundled = any(each.name == name for each in schema.proto_types)
+    return _find(schema.proto_descriptors, name) if is_bundled else None
+
+
 def find_type(descriptors: bytes, name: str) -> Type | None:
-    pool = _pool(descriptors)
-    with contextlib.suppress(KeyError):
-        return types.proto_named(pool.FindMessageTypeByName(name).full_name)
-    with contextlib.suppress(KeyError):
-        return types.enum_named(pool.FindEnumTypeByName(name).full_name)
-    return None
+    if (found := _find(descriptors, name)) is None:
+        return None
+    return types.proto_named(name) if isinstance(found, Descriptor) else types.enum_named(name)
 
 
 def merged(older: bytes, newer: bytes) -> bytes:
@@ -27,6 +31,17 @@ def merged(older: bytes, newer: bytes) -> bytes:
     if not older:
         return newer
     return FileDescriptorSet(file=(_files(older) | _files(newer)).values()).SerializeToString()
+
+
+def _find(descriptors: bytes, name: str) -> Descriptor | EnumDescriptor | None:
+    pool = _pool(descriptors)
+    for find in (pool.FindMessageTypeByName, pool.FindEnumTypeByName):
+        try:
+            found: Descriptor | EnumDescriptor = find(name)
+        except KeyError:
+            continue
+        return found
+    return None
 
 
 @functools.lru_cache(maxsize=32)
