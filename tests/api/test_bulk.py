@@ -91,6 +91,7 @@ def test_a_partitioned_dml_transaction_does_nothing_else(session):
         "SELECT K FROM T",
         "INSERT INTO T (K) VALUES (9)",
         "DELETE FROM T WHERE TRUE THEN RETURN K",
+        "DELETE FROM T WHERE K IN (SELECT K FROM U)",
     ):
         with refused("INVALID_ARGUMENT", "artition"):
             partitioned_dml(session, sql)

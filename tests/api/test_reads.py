@@ -154,3 +154,9 @@ def test_unary_result_over_ten_mebibytes_points_to_streaming(session):
     session.apply(write("insert", *((key, BIG) for key in range(4, 32))))
     with refused("FAILED_PRECONDITION", "StreamingRead"):
         session.read()
+
+
+def test_the_longest_error_still_fits_in_its_trailers(session):
+    for _ in range(10):  # Past its soft limit, a client refuses trailers at random.
+        with refused("NOT_FOUND", "😀..."):
+            session.read(table="abc" + "😀" * 5000)

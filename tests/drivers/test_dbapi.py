@@ -39,14 +39,14 @@ def test_a_transaction_reads_its_own_writes_until_it_is_rolled_back(connection):
 
 
 def test_parameters_of_each_kind_come_back_through_then_return(connection):
-    given = {"born": datetime.date(1933, 2, 21), "fee": decimal.Decimal("1.25"), "photo": None}
+    given = (datetime.date(1933, 2, 21), decimal.Decimal("1.25"), None)
     cursor = connection.cursor()
     cursor.execute(
-        """UPDATE Singers SET Born = %(born)s, Fee = %(fee)s, Photo = %(photo)s WHERE Id = 1
+        """UPDATE Singers SET Born = %s, Fee = %s, Photo = %s WHERE Id = 1
            THEN RETURN Born, Fee, Photo""",
         given,
     )
-    assert [tuple(row) for row in cursor.fetchall()] == [tuple(given.values())]
+    assert [tuple(row) for row in cursor.fetchall()] == [given]
     assert [column.name for column in cursor.description] == ["Born", "Fee", "Photo"]
 
 

@@ -12,8 +12,15 @@ from sqlalchemy import orm
 from tests.api.raw import unique
 from tests.clients.bank import connect
 
+# The dialect's own use of what SQLAlchemy and its driver have deprecated.
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
+
 ENVIRONMENT = """
 from alembic import context
+from alembic.ddl.impl import DefaultImpl
+
+class SpannerImpl(DefaultImpl):
+    __dialect__ = "spanner+spanner"
 
 context.configure(connection=context.config.attributes["connection"], version_table_pk=False)
 with context.begin_transaction():

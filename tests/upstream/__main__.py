@@ -53,7 +53,15 @@ def run(arguments: list[str]) -> int:
             "tests/system/_async/pytest.ini",
             f"--timeout={_TEST_LIMIT_S}",
         ]
-        command = [sys.executable, "-m", "pytest", *options, "--rootdir=.", "tests/system"]
+        command = [
+            sys.executable,
+            "-m",
+            "pytest",
+            *options,
+            "--rootdir=.",
+            "--confcutdir=.",
+            "tests/system",
+        ]
         return subprocess.call([*command, *arguments], cwd=SUITE, env=environment)
 
 

@@ -11,8 +11,8 @@ from truespan.transaction.catalog import DatabaseNotFound
 
 _RETRY_DELAY = Duration(nanos=5 * MILLISECOND_NS)
 """Short, since wound-wait makes a retry queue behind its elder. With none, clients wait seconds."""
-_MAX_MESSAGE_BYTES = 1500
-"""The message travels twice, once percent-encoded, and clients drop trailers over 8 KiB."""
+_MAX_MESSAGE_BYTES = 1200
+"""The message travels three times, once percent-encoded, and clients drop trailers over 8 KiB."""
 
 
 class SessionNotFound(NotFound):
@@ -32,13 +32,14 @@ _RESOURCE_TYPES: dict[type[TruespanError], str] = {
 }
 
 
-def _details(error: TruespanError) -> list[Message]:
+def _details(error: TruespanError, text: str) -> list[Message]:
     if isinstance(error, Aborted):
         return [error_details_pb2.RetryInfo(retry_delay=_RETRY_DELAY)]
     if resource_type := _RESOURCE_TYPES.get(type(error)):
         url = f"type.googleapis.com/{resource_type}"
         return [error_details_pb2.ResourceInfo(resource_type=url, resource_name=error.args[0])]
-    return []
+    # Python's DB-API driver makes its exceptions from the details alone.
+    return [error_details_pb2.LocalizedMessage(locale="en-US", message=text)]
 
 
 def status_of(error: TruespanError) -> Message:
@@ -47,14 +48,16 @@ def status_of(error: TruespanError) -> Message:
         text = text[:_MAX_MESSAGE_BYTES] + b"..."
     code = grpc.StatusCode[error.status].value[0]
     status = status_pb2.Status(code=code, message=text.decode(errors="ignore"))
-    for detail in _details(error):
+    for detail in _details(error, status.message):
         status.details.add().Pack(detail)
     return status
 
 
 def trailers_of(status: Message) -> tuple[tuple[str, bytes], ...]:
     """Some clients look for a detail in the status, and others in a trailer of its own."""
-    if not status.details:
-        return ()
-    own = ((f"{detail.TypeName().lower()}-bin", detail.value) for detail in status.details)
+    own = (
+        (f"{detail.TypeName().lower()}-bin", detail.value)
+        for detail in status.details
+        if not detail.Is(error_details_pb2.LocalizedMessage.DESCRIPTOR)
+    )
     return (("grpc-status-details-bin", status.SerializeToString()), *own)
