@@ -76,6 +76,14 @@ def test_a_scalar_subquery_cannot_have_two_rows(music):
         music.query("SELECT (SELECT S FROM Albums)")
 
 
+def test_an_alias_is_computed_once_for_the_result_and_its_order(music):
+    rows = music.query(
+        "SELECT GENERATE_UUID() AS a, GENERATE_UUID() FROM Albums, Singers ORDER BY a"
+    )
+    assert rows == sorted(rows)
+    assert len({value for row in rows for value in row}) == 24
+
+
 def test_an_untyped_parameter_takes_the_type_of_its_column_in_a_set_operation(music):
     assert music.prepare("SELECT @p UNION ALL SELECT 'a'").parameter_types == {"p": STRING}
 

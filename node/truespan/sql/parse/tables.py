@@ -69,16 +69,20 @@ def _join_operator(cursor: Cursor) -> tuple[str, tuple[syntax.Hint, ...]]:
 
 def _condition(cursor: Cursor, joins: list[syntax.Join]) -> None:
     """It closes the last join that has none: `A JOIN B JOIN C ON x ON y` nests B and C."""
-    for position, join in reversed(list(enumerate(joins))):
-        if join.kind != "CROSS" and not (join.on or join.using):
-            join = replace(join, right=_folded(join.right, joins[position + 1 :]))
-            if cursor.accept("ON"):
-                joins[position:] = [replace(join, on=expressions.expression(cursor))]
-            else:
-                cursor.expect("USING")
-                joins[position:] = [replace(join, using=cursor.parenthesized(Cursor.name))]
-            return
-    raise cursor.invalid(f"Syntax error: No join is left for this {cursor.token.word} clause")
+    unclosed = [at for at, join in enumerate(joins) if not (join.on or join.using)]
+    wanting = [at for at in unclosed if joins[at].kind != "CROSS"]
+    if not wanting and isinstance(joins[-1].right, syntax.Unnest | syntax.Dotted):
+        wanting = [at for at in unclosed if at == len(joins) - 1]  # With an array, even CROSS may.
+    if not wanting:
+        raise cursor.invalid(f"Syntax error: No join is left for this {cursor.token.word} clause")
+    join, *inner = joins[wanting[-1] :]
+    join = replace(join, right=_folded(join.right, inner))
+    if cursor.accept("ON"):
+        join = replace(join, on=expressions.expression(cursor))
+    else:
+        cursor.expect("USING")
+        join = replace(join, using=cursor.parenthesized(Cursor.name))
+    joins[wanting[-1] :] = [join]
 
 
 def _sampled(cursor: Cursor) -> FromItem:

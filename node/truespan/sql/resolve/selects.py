@@ -127,8 +127,13 @@ class SelectResolver:
 
     def _group_key(self, node: syntax.Expression, aliases: dict[str, list[Expression]]) -> _Term:
         """An alias can be a key, but not a part of one."""
-        is_name = isinstance(node, syntax.Path) and len(node.names) == 1
-        scope = replace(self._in("GROUP BY"), aliases=aliases if is_name else {})
+        scope = self._in("GROUP BY")
+        if isinstance(node, syntax.Path) and node.names[0].lower() in aliases:
+            if node.names[1:]:
+                raise self._invalid(
+                    node.at, f"Cannot GROUP BY a field of the SELECT list alias {node.names[0]}"
+                )
+            scope = replace(scope, aliases=aliases)
         key = self._term(node, scope)
         read = set(algebra.variables_in(key.expression))
         if any(variable in read for variable, _ in self._calls):
