@@ -5,6 +5,7 @@ TRUESPAN_QUERY_SEEDS=START:STOP runs other seeds, or more.
 
 import asyncio
 import os
+import sys
 from collections import Counter
 
 import pytest
@@ -94,8 +95,17 @@ def _report(differences):
     assert not differences, f"{len(differences)} differ:\n\n{shown}"
 
 
+def _shorten_pages(monkeypatch):
+    """So that these few rows cross the ends of pages, as those of a large table do."""
+    for name, module in list(sys.modules.items()):
+        if name.startswith("truespan.") and hasattr(module, "PAGE_ROWS"):
+            monkeypatch.setattr(module, "PAGE_ROWS", 3)
+
+
 @pytest.mark.parametrize("seeds", BATCHES, ids=str)
-def test_rows_and_errors_agree(oracle, databases, seeds):
+def test_rows_and_errors_agree(oracle, databases, seeds, monkeypatch):
+    if seeds.start // len(seeds) % 2:
+        _shorten_pages(monkeypatch)
     differences, answered = [], 0
     for seed in seeds:
         sql, is_ordered = generate(seed)

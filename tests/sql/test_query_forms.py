@@ -48,6 +48,7 @@ ROWS = {
     "SELECT ((SELECT 1) + 1), ((SELECT 1) UNION DISTINCT (SELECT 1))": [(2, 1)],
     "SELECT IF(S > 0, 0, (SELECT S FROM Albums)) FROM Singers": [0, 0, 0],
     "SELECT S FROM Albums GROUP BY S HAVING (SELECT S > 1) ORDER BY S": [2, 4],
+    "SELECT (SELECT x.a) FROM (SELECT STRUCT(A) AS x FROM Albums) GROUP BY x.a ORDER BY 1": [1, 2],
     "SELECT (SELECT -S) AS n FROM Singers ORDER BY n + 1": [-3, -2, -1],
     "SELECT S FROM Albums EXCEPT ALL SELECT S FROM Singers ORDER BY S": [1, 4],
     "SELECT S FROM Albums INTERSECT DISTINCT SELECT S FROM Singers ORDER BY -S": [2, 1],
@@ -59,6 +60,7 @@ ROWS = {
     JOIN INFORMATION_SCHEMA.COLUMNS USING (table_schema, table_name)
     WHERE table_schema = '' GROUP BY 1 ORDER BY 1""": [("Albums", 3), ("Singers", 3)],
     "SELECT COUNT(*) FROM Albums TABLESAMPLE RESERVOIR (3 ROWS)": [3],
+    "SELECT COUNT(*) FROM (Singers x CROSS JOIN x.Tags) TABLESAMPLE RESERVOIR (1 ROWS)": [1],
     "SELECT COUNT(*) FROM Albums TABLESAMPLE BERNOULLI (0 PERCENT)": [0],
     """@{optimizer_version=latest_version, spanner.USE_ADDITIONAL_PARALLELISM=true}
     SELECT 1 FROM Albums@{force_index='_base_table', spanner_emulator.anything=1}

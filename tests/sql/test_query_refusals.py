@@ -48,6 +48,7 @@ INVALID = {
     "SELECT 1 FROM T a JOIN T b": "INNER JOIN must have an immediately following ON",
     "SELECT 1 FROM T a CROSS JOIN T b ON TRUE": "No join is left for this ON",
     "SELECT 1 FROM T a, T b FULL JOIN T c ON TRUE": "must be parenthesized",
+    "SELECT 1 FROM T, UNNEST([K]) ON TRUE": "No join is left for this ON",
     "SELECT 1 FROM (T)": "Expected keyword JOIN",
     "SELECT 1 FROM T a JOIN T b ON 1": "JOIN ON clause should return type BOOL",
     "SELECT 1 FROM T a JOIN T b USING (X)": "not found on left side",

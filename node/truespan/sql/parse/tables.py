@@ -26,15 +26,13 @@ _NOT_IN_SPANNER = {
 def from_clause(cursor: Cursor, in_parentheses: bool = False) -> FromItem:
     first = _sampled(cursor)
     joins: list[syntax.Join] = []  # Each gets its true `left` when they are folded.
-    follows_comma = False
     while True:
         at = cursor.token.at
         if not in_parentheses and cursor.accept(","):
-            follows_comma = True
-            joins.append(syntax.Join(at, "CROSS", first, _sampled(cursor)))
+            joins.append(syntax.Join(at, "COMMA", first, _sampled(cursor)))
         elif cursor.token.word in _JOIN_STARTS:
             kind, join_hints = _join_operator(cursor)
-            if follows_comma and kind in ("RIGHT", "FULL"):
+            if kind in ("RIGHT", "FULL") and any(each.kind == "COMMA" for each in joins):
                 raise cursor.source.invalid(
                     at, f"Syntax error: {kind} JOIN must be parenthesized when following a comma"
                 )
@@ -69,7 +67,9 @@ def _join_operator(cursor: Cursor) -> tuple[str, tuple[syntax.Hint, ...]]:
 
 def _condition(cursor: Cursor, joins: list[syntax.Join]) -> None:
     """It closes the last join that has none: `A JOIN B JOIN C ON x ON y` nests B and C."""
-    unclosed = [at for at, join in enumerate(joins) if not (join.on or join.using)]
+    unclosed = [
+        at for at, join in enumerate(joins) if not (join.on or join.using or join.kind == "COMMA")
+    ]
     wanting = [at for at in unclosed if joins[at].kind != "CROSS"]
     if not wanting and isinstance(joins[-1].right, syntax.Unnest | syntax.Dotted):
         wanting = [at for at in unclosed if at == len(joins) - 1]  # With an array, even CROSS may.

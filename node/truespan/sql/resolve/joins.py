@@ -15,6 +15,10 @@ from truespan.sql.resolve.fixed import fixed_number
 from truespan.sql.resolve.scope import Range, Scope, Surroundings
 from truespan.sql.resolve.tables import Tables
 
+_UNCONDITIONAL = ("COMMA", "CROSS")
+_LATERAL = (*_UNCONDITIONAL, "INNER", "LEFT")
+"""The kinds of join whose right side may depend on the left."""
+
 
 class From(NamedTuple):
     relation: Relation
@@ -71,7 +75,7 @@ class FromResolver:
 
     def _sample(self, node: syntax.Sample, surroundings: Surroundings) -> From:
         relation, ranges = self.resolve(node.source, surroundings)
-        if isinstance(relation, algebra.Unnest):
+        if isinstance(relation, algebra.Unnest) and not isinstance(node.source, syntax.Join):
             raise self._invalid(node.at, "TABLESAMPLE is not allowed with array scans")
         method = SampleMethod[node.method]
         type_ = FLOAT64 if method is SampleMethod.BERNOULLI else INT64
@@ -82,7 +86,7 @@ class FromResolver:
 
     def _join(self, node: syntax.Join, surroundings: Surroundings) -> From:
         left = self.resolve(node.left, surroundings)
-        kind = JoinKind.INNER if node.kind == "CROSS" else JoinKind[node.kind]
+        kind = JoinKind.INNER if node.kind in _UNCONDITIONAL else JoinKind[node.kind]
         unnest = _as_unnest(node.right, Scope("FROM", left.ranges, surroundings=surroundings))
         self._count(node, limits.ARRAY_JOINS if unnest else limits.JOINS)
         if unnest:
@@ -90,7 +94,7 @@ class FromResolver:
         else:
             right = self.resolve(node.right, surroundings)
         ranges, condition = self._condition(node, left.ranges, right.ranges, surroundings)
-        if condition is None and node.kind != "CROSS" and not (unnest and node.kind in _LATERAL):
+        if condition is None and node.kind not in (_LATERAL if unnest else _UNCONDITIONAL):
             raise self._invalid(
                 node.at, f"{node.kind} JOIN must have an immediately following ON or USING clause"
             )
@@ -162,10 +166,6 @@ class FromResolver:
 
     def _invalid(self, at: int, message: str) -> InvalidArgument:
         return self._expressions.source.invalid(at, message)
-
-
-_LATERAL = ("CROSS", "INNER", "LEFT")
-"""The kinds of join whose right side may depend on the left."""
 
 
 def _as_unnest(item: syntax.FromItem, scope: Scope) -> syntax.Unnest | None:

@@ -174,7 +174,7 @@ class QueryResolver:
     def _subquery(self, node: syntax.Subquery, scope: Scope) -> algebra.Subquery:
         self._subquery_depth += 1
         limits.NESTED_SUBQUERIES.check(self._subquery_depth, self._expressions.source, node.at)
-        outer = Correlation(scope, self._expressions.variable)
+        outer = Correlation(scope, self._expressions.variable, self._expressions.field)
         inside = replace(scope.surroundings, outer=outer, for_update=False)
         relation = self.tables.derived(node.query, inside).relation
         self._subquery_depth -= 1

@@ -86,11 +86,17 @@ class Range:
 class Correlation:
     """A subquery's way to the names around it. Each value that it takes becomes a parameter."""
 
-    def __init__(self, scope: "Scope", new_variable: Callable[[str, Type], Variable]) -> None:
+    def __init__(
+        self,
+        scope: "Scope",
+        new_variable: Callable[[str, Type], Variable],
+        field_of: Callable[[Expression, int], Expression],
+    ) -> None:
         self.scope = scope
         self.parameters: list[algebra.Parameter] = []
         self.arguments: list[Expression] = []
         self._new_variable = new_variable
+        self._field_of = field_of
 
     def lookup(self, source: Source, path: syntax.Path) -> Found | None:
         if not (found := self.scope.lookup(source, path)):
@@ -98,6 +104,12 @@ class Correlation:
         value, rest = found
         if isinstance(value, Record):
             return Found(Record([(name, self._take(each)) for name, each in value.fields]), rest)
+        # It takes no more of a STRUCT than it names, since only that part may have been grouped.
+        while rest:
+            names = [name.lower() for name, _ in value.type.fields]
+            if names.count(rest[0].lower()) != 1:
+                break
+            value, rest = self._field_of(value, names.index(rest[0].lower())), rest[1:]
         return Found(self._take(value), rest)
 
     def _take(self, value: Expression) -> algebra.Parameter:

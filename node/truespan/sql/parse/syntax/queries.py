@@ -52,7 +52,7 @@ class Sample(Node):
 @dataclass(frozen=True, slots=True)
 class Join(Node):
     kind: str
-    """CROSS, which a comma is too, INNER, LEFT, RIGHT or FULL."""
+    """COMMA, CROSS, INNER, LEFT, RIGHT or FULL."""
     left: "FromItem"
     right: "FromItem"
     hints: tuple[Hint, ...] = ()
