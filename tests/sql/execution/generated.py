@@ -56,6 +56,8 @@ class Queries:
         for _ in range(self._pick([0, 1, 1, 2] if depth else [0, 0, 0, 1])):
             right, more = self._table(depth)
             on = f"{self._number(columns)} {self._pick('=====<')} {self._number(more)}"
+            if self._chance(0.25):
+                on += f" AND {self._number(columns)} = {self._number(more)}"
             columns = columns + more
             if self._chance(0.4):
                 on += f" AND {self._test(columns, [], depth and self._pick([0, 0, 1]))}"
@@ -79,7 +81,7 @@ class Queries:
 
     def _where(self, columns, outer, depth):
         tests = [self._test(columns, outer, depth) for _ in range(self._pick([0, 1, 1, 2]))]
-        if outer and self._chance(0.8):
+        for _ in range(self._pick([0, 1, 1, 1, 2]) if outer else 0):
             tests.append(f"{self._number(columns)} = {self._number(outer)}")
         self._random.shuffle(tests)
         return f" WHERE {' AND '.join(tests)}" if tests else ""

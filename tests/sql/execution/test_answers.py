@@ -31,7 +31,7 @@ def shrink_every_batch(patch):
         patch.setattr(module, "PAGE_ROWS", 5)
     for module in (joins, subqueries):
         patch.setattr(module, "LOOKUP_BYTES", 1_500)
-    patch.setattr(subqueries, "_WHOLE_TABLE_BYTES", 3_000)
+        patch.setattr(module, "WHOLE_TABLE_BYTES", 3_000)
     patch.setattr(pacing, "_SORTED_AT_ONCE", 4)
     patch.setattr(run, "_ROWS_ASKING_TOGETHER", 4)
 

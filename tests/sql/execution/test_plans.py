@@ -28,6 +28,7 @@ SINGERS_AND_ALBUMS = "SELECT * FROM Singers si JOIN{} Albums a ON a.S = si.S"
         ("SELECT A FROM Albums WHERE S = 1 AND Sales = 2", "AlbumsBySales"),
         ("SELECT S FROM Singers@{FORCE_INDEX=_BASE_TABLE} WHERE Name = 'a'", "Singers"),
         ("SELECT * FROM Singers@{FORCE_INDEX=SingersByName}", "Back Join, SingersByName, Singers"),
+        ("@{FORCE_INDEX=_BASE_TABLE} SELECT S FROM Singers WHERE Name = 'a'", "Singers"),
         # Order
         ("SELECT S FROM Singers ORDER BY Name, S", "SingersByName"),
         ("SELECT * FROM Singers ORDER BY Name", "Sort, Singers"),
@@ -37,6 +38,7 @@ SINGERS_AND_ALBUMS = "SELECT * FROM Singers si JOIN{} Albums a ON a.S = si.S"
         ("SELECT A FROM Albums WHERE S = 1 ORDER BY Sales DESC", "AlbumsBySales"),
         (SINGERS_AND_ALBUMS.format("") + " ORDER BY si.S", "Lookup Join, Singers, Albums"),
         # Joins
+        ("@{JOIN_METHOD=HASH_JOIN}" + SINGERS_AND_ALBUMS.format(""), "Hash Join, Singers, Albums"),
         (SINGERS_AND_ALBUMS.format("@{JOIN_METHOD=HASH_JOIN}"), "Hash Join, Singers, Albums"),
         (
             SINGERS_AND_ALBUMS.format("@{JOIN_METHOD=HASH_JOIN, HASH_JOIN_BUILD_SIDE=BUILD_LEFT}"),
@@ -164,3 +166,20 @@ def test_an_index_that_is_being_filled_is_not_read(indexed):
     schema = replace(indexed._schema, tables=(replace(singers, indexes=filling), *others))
     sql = "SELECT S FROM Singers WHERE Name = 'a'"
     assert "Index Scan" not in str(Engine().prepare(indexed._database, schema, sql, {}).explain())
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "SELECT b.K FROM T a JOIN T b ON a.Tenant = b.Tenant AND a.K = b.V",
+        "SELECT (SELECT b.K FROM T b WHERE b.Tenant = a.Tenant AND b.V = a.K) FROM T a",
+    ],
+)
+def test_rows_that_seek_the_same_prefix_share_one_read_of_it(inspected, monkeypatch, sql):
+    database = inspected("CREATE TABLE T (Tenant INT64, K INT64, V INT64) PRIMARY KEY (Tenant, K)")
+    database.load({"T": [(1, k, 299 - k) for k in range(300)]}, {"T": ["Tenant", "K", "V"]})
+    for module in ("joins", "subqueries"):
+        monkeypatch.setattr(f"truespan.sql.execute.{module}.LOOKUP_BYTES", 1_000)
+    monkeypatch.setattr("truespan.sql.execute.joins.PAGE_ROWS", 10)
+    assert database.query(sql) == [(299 - k,) for k in range(300)]
+    assert database.rows_scanned == 600

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import aclosing
+from dataclasses import dataclass, field
 
 from truespan.schema.layout import Values
 from truespan.schema.types import Value
 from truespan.sql.algebra import Expression, Variable
 from truespan.sql.execute.expressions import compile_expression
 from truespan.sql.execute.key_spans import Probe
-from truespan.sql.execute.matching import Hashed, Kind, Pairing, key_function
+from truespan.sql.execute.matching import Hashed, HashTable, Kind, Pairing, key_function
+from truespan.sql.execute.memory import Reservation
 from truespan.sql.execute.operators import Operator, Pages
 from truespan.sql.execute.pacing import PAGE_ROWS
 from truespan.sql.execute.rows import compile_test
@@ -17,6 +19,8 @@ from truespan.sql.execute.wording import worded
 
 LOOKUP_BYTES = 8 << 20
 """About the most that a batch of lookups holds."""
+WHOLE_TABLE_BYTES = 64 << 20
+"""The most that is held to save reading the same rows again for each of many others."""
 
 
 class _Join(Operator):
@@ -86,6 +90,17 @@ class HashJoin(_Join):
                     yield page
 
 
+@dataclass(slots=True)
+class _Held:
+    """What a lookup join has read, which the next batch may be able to use."""
+
+    memory: Reservation
+    batch_rows: int = field(default_factory=lambda: PAGE_ROWS)
+    sought: set[Values] = field(default_factory=set)
+    table: HashTable | None = field(default_factory=dict)
+    """None if the rows are to be streamed."""
+
+
 class LookupJoin(_Join):
     """Reads, for a batch of left rows at a time, only the right rows that have their keys."""
 
@@ -103,30 +118,48 @@ class LookupJoin(_Join):
         self._probe = probe
 
     async def _pages(self, run: Run, wanted: int | None) -> Pages:
-        batch_rows = PAGE_ROWS
-        async with aclosing(self._left.evaluated(run, self._key, wanted)) as slices:
-            async for rows, keys in slices:
-                while rows:
-                    batch = keys[:batch_rows]
-                    sought = list(filter(self._right.can_match, dict.fromkeys(batch)))
-                    run.bindings[self._probe.name] = sought
-                    pairing = self._pairing(run, rows[: len(batch)])
-                    with run.reserve("a join") as memory:
-                        if len(batch) == 1:
-                            pages = self._for_one_row(run, pairing, batch[0])
-                        elif (table := await self._right.table(run, memory, LOOKUP_BYTES)) is None:
-                            batch_rows = max(1, len(batch) // 4)
-                            continue
+        with run.reserve("a join") as memory:
+            held = _Held(memory)
+            async with aclosing(self._left.evaluated(run, self._key, wanted)) as slices:
+                async for rows, keys in slices:
+                    while rows:
+                        count = await self._look_up(run, keys, held)
+                        pairing = self._pairing(run, rows[:count])
+                        if (table := held.table) is None:
+                            pages = self._for_one_row(run, pairing, keys[0])
                         else:
-                            pages = pairing.pages([table.get(key, ()) for key in batch])
+                            pages = pairing.pages([table.get(key, ()) for key in keys[:count]])
                         async with aclosing(pages):
                             async for page in pages:
                                 yield page
-                        if memory.size_bytes < LOOKUP_BYTES // 2:
-                            batch_rows = min(2 * batch_rows, PAGE_ROWS)
-                    if page := pairing.unmatched():
-                        yield page
-                    rows, keys = rows[len(batch) :], keys[len(batch) :]
+                        if page := pairing.unmatched():
+                            yield page
+                        rows, keys = rows[count:], keys[count:]
+
+    async def _look_up(self, run: Run, keys: list[Values], held: _Held) -> int:
+        """Holds the matches of the first so many keys, or leaves the first one's to be streamed."""
+        # Then rows that seek alike still differ in what they match, and each would read it all.
+        is_partial = len(self._probe.places) < len(self._left_keys)
+        while True:
+            batch = keys[: held.batch_rows]
+            sought = self._probe.sought(filter(self._right.can_match, batch))
+            if sought <= held.sought:
+                return 1 if held.table is None else len(batch)
+            held.memory.release()
+            held.sought, held.table = set(), None
+            run.bindings[self._probe.name] = sought
+            if len(batch) == 1 and (len(keys) == 1 or not is_partial):
+                held.batch_rows = max(2, held.batch_rows)
+                return 1
+            max_bytes = WHOLE_TABLE_BYTES if is_partial and len(sought) == 1 else LOOKUP_BYTES
+            held.table = await self._right.table(run, held.memory, max_bytes)
+            if held.table is None:
+                held.batch_rows = max(1, len(batch) // 8)
+            elif held.memory.size_bytes < LOOKUP_BYTES // 2:
+                held.batch_rows = min(2 * held.batch_rows, PAGE_ROWS)
+            if held.table is not None or len(sought) == 1:
+                held.sought = sought
+                return 1 if held.table is None else len(batch)
 
     async def _for_one_row(self, run: Run, pairing: Pairing, key: Values) -> Pages:
         """Its matches may be too many to hold."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from truespan.errors import OutOfRange
 from truespan.schema.codecs import key_codec
-from truespan.schema.layout import Layout
+from truespan.schema.layout import Layout, Values
 from truespan.schema.types import Value
 from truespan.sql.algebra import (
     AllOf,
@@ -40,12 +40,19 @@ _LOWEST, _HIGHEST = b"\x00", b"\xff"
 
 
 class Probe(NamedTuple):
-    """A batch of rows' values to look up. They are a list of tuples, bound under `name`."""
+    """A batch of rows' values to look up. They are a set of tuples, bound under `name`."""
 
     name: object
     places: Mapping[Variable, int]
     """The columns that are to have those values, each with its place in a tuple."""
     matches_null: bool = False
+
+    def sought(self, keys: Iterable[Values]) -> set[Values]:
+        """The distinct tuples, with NULL in each place that is not used."""
+        distinct, used = set(keys), set(self.places.values())
+        if all(len(key) == len(used) for key in distinct):
+            return distinct
+        return {tuple([v if at in used else None for at, v in enumerate(key)]) for key in distinct}
 
 
 class _Bounds(NamedTuple):

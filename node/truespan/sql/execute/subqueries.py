@@ -8,7 +8,7 @@ from truespan.schema.layout import Values
 from truespan.schema.types import BOOL, Kind, Value
 from truespan.sql import algebra
 from truespan.sql.algebra import Call, Form, Parameter, Special, Yield
-from truespan.sql.execute.joins import LOOKUP_BYTES
+from truespan.sql.execute.joins import LOOKUP_BYTES, WHOLE_TABLE_BYTES
 from truespan.sql.execute.key_spans import Probe
 from truespan.sql.execute.matching import Hashed, HashTable
 from truespan.sql.execute.memory import Reservation, size_of
@@ -18,7 +18,6 @@ from truespan.sql.execute.wording import worded
 
 _EQUAL_YET_DIFFERENT = (Kind.FLOAT32, Kind.FLOAT64, Kind.INTERVAL, Kind.ARRAY, Kind.STRUCT)
 _ROWS_NEEDED = {Yield.EXISTS: 1, Yield.SCALAR: 2, Yield.ARRAY: None}
-_WHOLE_TABLE_BYTES = 64 << 20
 
 
 class Subquery(Operator):
@@ -122,7 +121,8 @@ class ReadAhead(Operator):
             return
         if (ahead := run.query.kept.get(self)) is None:
             ahead = run.query.kept[self] = _ReadAhead(run.reserve("a subquery's rows"))
-        if ahead.keys is not None and key not in ahead.keys:
+        sought = self._probe.sought([key]) if self._probe else {key}
+        if ahead.keys is not None and not sought <= ahead.keys:
             await self._read(run, key, ahead)
         if ahead.table is not None:
             async for page in run.pacer.paged(ahead.table.get(key, ())):
@@ -137,10 +137,12 @@ class ReadAhead(Operator):
         ahead.keys, ahead.table = set(), None
         if not run.upcoming:
             return
-        max_bytes, keys = _WHOLE_TABLE_BYTES, None
+        max_bytes, keys = WHOLE_TABLE_BYTES, None
         if self._probe is not None:
             upcoming = (tuple([outer[name] for name in self._names]) for outer in run.upcoming)
-            max_bytes, keys = LOOKUP_BYTES, {key, *filter(self._together.can_match, upcoming)}
-            run.bindings[self._probe.name] = list(keys)
+            keys = self._probe.sought([key, *filter(self._together.can_match, upcoming)])
+            run.bindings[self._probe.name] = keys
+            if len(keys) > 1:
+                max_bytes = LOOKUP_BYTES
         ahead.keys = keys
         ahead.table = await self._together.table(run, ahead.memory, max_bytes)

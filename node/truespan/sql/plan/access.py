@@ -16,7 +16,7 @@ from truespan.sql.execute.streams import Compute
 from truespan.sql.execute.subqueries import ReadAhead
 from truespan.sql.plan.conjuncts import equal_sides, is_harmless, reads_only, split
 from truespan.sql.plan.demand import Demand, Planned, Planning, arranged
-from truespan.sql.plan.estimates import probe_of, rows_by_key, rows_of
+from truespan.sql.plan.estimates import probe_for, probe_of, rows_by_key, rows_of
 from truespan.sql.plan.paths import Path, best_path
 from truespan.sql.plan.virtual_columns import computation
 
@@ -124,7 +124,9 @@ def _read_ahead(
     by_key = rows_by_key(filtered(scan, local), keys, setting)
     if not pairs or rows_of(filtered(scan, conjuncts), setting) < by_key:
         return None
-    probe = probe_of(keys) if by_key < rows_of(filtered(scan, local), setting) else None
+    probe = None
+    if by_key < rows_of(filtered(scan, local), setting):
+        probe = probe_for(filtered(scan, local), keys, setting)
     if probe and demand.is_limited and by_key > 1:
         return None  # A run that stops at its first rows reads less by itself.
     asked = demand.before([*equalities, *rest])

@@ -53,6 +53,16 @@ def rows_by_key(relation: Relation, keys: Sequence[Expression], setting: Setting
     )
 
 
+def probe_for(relation: Relation, keys: Sequence[Expression], setting: Setting) -> Probe:
+    """With only those of `keys` that narrow what is read."""
+    probe, rows = probe_of(keys), rows_by_key(relation, keys, setting)
+    for variable in reversed(list(probe.places)):
+        others = {each: at for each, at in probe.places.items() if each != variable}
+        if others and rows_by_key(relation, list(others), setting) == rows:
+            probe = probe._replace(places=others)
+    return probe
+
+
 def scan_and_filter(relation: Relation) -> tuple[algebra.Scan, list[Expression]]:
     if isinstance(relation, algebra.Filter):
         assert isinstance(relation.input, algebra.Scan)

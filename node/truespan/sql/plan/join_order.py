@@ -26,6 +26,7 @@ def can_reorder(relation: Relation, setting: Setting) -> bool:
         isinstance(relation, Join)
         and relation.kind is JoinKind.INNER
         and not relation.hints
+        and not setting.hints.get("FORCE_JOIN_ORDER")
         and not setting.is_partitioned
     )
 

@@ -9,7 +9,7 @@ from truespan.sql.execute.joins import HashJoin, LookupJoin
 from truespan.sql.execute.matching import Hashed, Kind
 from truespan.sql.plan.conjuncts import join_keys, never_null
 from truespan.sql.plan.demand import Demand, Planned, Planning, narrowed
-from truespan.sql.plan.estimates import probe_of, rows_by_key, rows_of
+from truespan.sql.plan.estimates import probe_for, rows_by_key, rows_of
 from truespan.sql.plan.join_order import ORDERED
 
 
@@ -22,7 +22,8 @@ class Joining(NamedTuple):
 
 
 def plan_join(planner: Planning, join: Joining, demand: Demand) -> Planned:
-    setting, kind, hints = planner.setting, join.kind, join.hints
+    setting, kind = planner.setting, join.kind
+    hints = {**setting.hints, **join.hints}
     left, right = frozenset(variables_of(join.left)), frozenset(variables_of(join.right))
     pairs, conditions = join_keys(join.conjuncts, left, right)
     right_keys = [key for _, key in pairs]
@@ -51,7 +52,7 @@ def plan_join(planner: Planning, join: Joining, demand: Demand) -> Planned:
         of_left = replace(of_left, order=demand.order, is_limited=demand.is_limited)
     if kind in (Kind.SEMI, Kind.ANTI):
         of_left = replace(of_left, probe=demand.probe)
-    probe = probe_of(right_keys) if looks_up else None
+    probe = probe_for(join.right, right_keys, setting) if looks_up else None
     not_null = {Kind.FULL: frozenset(), Kind.INNER: not_null}.get(kind, matched)
     of_right = Demand(columns & right, probe=probe, not_null=not_null)
 

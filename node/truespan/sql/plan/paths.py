@@ -92,7 +92,7 @@ def best_path(
 def candidate_paths(
     scan: Scan, conjuncts: Sequence[Expression], demand: Demand, setting: Setting
 ) -> list[Path]:
-    table, forced = scan.table, scan.hints.get("FORCE_INDEX")
+    table, forced = scan.table, scan.hints.get("FORCE_INDEX", setting.hints.get("FORCE_INDEX"))
     # An update that moved a row's entry into a later partition would meet the row again.
     if setting.is_partitioned and (forced is None or setting.is_dml):
         forced = BASE_TABLE
