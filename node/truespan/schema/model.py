@@ -16,6 +16,13 @@ from truespan.schema import types
 from truespan.schema.types import Type
 
 FORMAT = 1
+SEQUENCE_KIND = "bit_reversed_positive"
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """An object's named schema, which may be the empty one, and its own name."""
+    qualifier, _, own = name.rpartition(".")
+    return qualifier, own
 
 
 class _Stored(msgspec.Struct, frozen=True, omit_defaults=True, dict=True, cache_hash=True):
@@ -50,6 +57,18 @@ class Sequence(_Stored, frozen=True):
     """Values that it never gives, both ends included."""
     names_kind: bool = True
     """Whether the statement named the kind, or left it to the database's default."""
+
+    @property
+    def options(self) -> dict[str, str | int]:
+        """Those that are set, as DDL names them."""
+        least, most = self.skip_range or (None, None)
+        options = {
+            "sequence_kind": SEQUENCE_KIND if self.names_kind else None,
+            "skip_range_min": least,
+            "skip_range_max": most,
+            "start_with_counter": self.start_with_counter,
+        }
+        return {name: value for name, value in options.items() if value is not None}
 
 
 class Column(_Stored, frozen=True):

@@ -10,10 +10,10 @@ import re
 from truespan.errors import InvalidArgument
 from truespan.schema.model import Schema
 from truespan.sql.ddl import bundles, indexes, names, options, sequences, tables, views
-from truespan.sql.ddl.printing import options_ddl, schema_ddl
 from truespan.sql.parse.ddl import parse_database_name, parse_schema_statement
 from truespan.sql.parse.source import Source
 from truespan.sql.parse.syntax import ddl as syntax
+from truespan.sql.schema_text import options_ddl, schema_ddl
 
 __all__ = [
     "apply_ddl",

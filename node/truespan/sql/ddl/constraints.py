@@ -6,7 +6,16 @@ from msgspec.structs import replace
 
 from truespan.errors import FailedPrecondition, InvalidArgument, NotFound
 from truespan.schema import evolution, types
-from truespan.schema.model import Check, Column, ForeignKey, Index, KeyPart, Schema, Table
+from truespan.schema.model import (
+    Check,
+    Column,
+    ForeignKey,
+    Index,
+    KeyPart,
+    Schema,
+    Table,
+    split_name,
+)
 from truespan.sql.ddl import expressions, indexes, names
 from truespan.sql.parse.syntax import ddl as syntax
 
@@ -151,4 +160,4 @@ def _backed(
 
 
 def _own_name(table: Table) -> str:
-    return names.split(table.name)[1]
+    return split_name(table.name)[1]

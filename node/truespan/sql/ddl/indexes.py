@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from truespan.errors import FailedPrecondition, InvalidArgument, NotFound, Unimplemented
 from truespan.schema import evolution, limits
-from truespan.schema.model import Index, KeyPart, Schema, Table
+from truespan.schema.model import Index, KeyPart, Schema, Table, split_name
 from truespan.sql.ddl import expressions, keys, names
 from truespan.sql.parse.syntax import ddl as syntax
 
@@ -15,7 +15,7 @@ def create(schema: Schema, create: syntax.CreateIndex) -> Schema:
     if create.name.upper() == "PRIMARY_KEY":
         raise InvalidArgument("Cannot use reserved name PRIMARY_KEY for a secondary index")
     name, table = names.claim(schema, "Index", create.name), schema.table(create.table)
-    if names.split(name)[0] != names.split(table.name)[0]:
+    if split_name(name)[0] != split_name(table.name)[0]:
         raise FailedPrecondition(
             f"Index {name} does not match the schema of the indexed table {table.name}."
         )

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from truespan.errors import FailedPrecondition, InvalidArgument, NotFound
 from truespan.schema import limits
-from truespan.schema.model import Schema, Table
+from truespan.schema.model import Schema, Table, split_name
 from truespan.sql.parse.syntax import ddl as syntax
 
 _NAME = re.compile(rf"[A-Za-z][A-Za-z0-9_]{{0,{limits.MAX_NAME_LENGTH - 1}}}")
@@ -42,12 +42,6 @@ def invent(schema: Schema, table: Table, stem: str, definition: object) -> str:
     return next(name for name in names if not _is_taken(schema, table.qualify(name)))
 
 
-def split(name: str) -> tuple[str, str]:
-    """An object's named schema, which may be the empty one, and its own name."""
-    qualifier, _, own = name.rpartition(".")
-    return qualifier, own
-
-
 def find_schema(schema: Schema, name: str) -> str | None:
     return next((each for each in schema.named_schemas if each.lower() == name.lower()), None)
 
@@ -69,7 +63,7 @@ def drop_schema(schema: Schema, name: str) -> Schema:
         *(view.name for view in schema.views),
         *(sequence.name for sequence in schema.sequences),
     ]
-    if inside := [each for each in held if split(each)[0] == name]:
+    if inside := [each for each in held if split_name(each)[0] == name]:
         raise FailedPrecondition(f"Cannot drop schema {name}, which holds: {', '.join(inside)}.")
     return replace(schema, named_schemas=tuple(n for n in schema.named_schemas if n != name))
 

@@ -6,10 +6,8 @@ from collections.abc import Collection, Mapping
 from msgspec.structs import replace
 
 from truespan.errors import FailedPrecondition, InvalidArgument, Unimplemented
-from truespan.schema.model import Schema
+from truespan.schema.model import SEQUENCE_KIND, Schema
 from truespan.sql.parse.syntax.ddl import Options
-
-SEQUENCE_KIND = "bit_reversed_positive"
 
 _DATABASE_OPTIONS = {
     "version_retention_period": str,

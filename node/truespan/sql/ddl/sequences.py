@@ -56,17 +56,9 @@ def altered(schema: Schema, old: Sequence, given: syntax.Options) -> tuple[Schem
     return schema, replace(sequence, id=id_)
 
 
-def options_of(sequence: Sequence) -> syntax.Options:
-    """Those that are set."""
-    least, most = sequence.skip_range or (None, None)
-    kind = options.SEQUENCE_KIND if sequence.names_kind else None
-    found = zip(_OPTIONS, (kind, least, most, sequence.start_with_counter), strict=True)
-    return {name: value for name, value in found if value is not None}
-
-
 def _configured(schema: Schema, sequence: Sequence, given: syntax.Options) -> Sequence:
     options.check(given, _OPTIONS)
-    wanted = options_of(sequence) | given
+    wanted = {**sequence.options, **given}
     kind = wanted.get("sequence_kind")
     if kind is not None:
         options.check_sequence_kind(kind)

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from truespan.errors import FailedPrecondition, InvalidArgument, NotFound
 from truespan.schema import evolution, limits, types
-from truespan.schema.model import DeletionPolicy, KeyPart, Schema, Table
+from truespan.schema.model import DeletionPolicy, KeyPart, Schema, Table, split_name
 from truespan.sql.ddl import column_changes, columns, constraints, keys, names
 from truespan.sql.parse.syntax import ddl as syntax
 
@@ -124,7 +124,7 @@ def _key_part(table: Table, name: str, descending: bool) -> KeyPart:
 
 def _renamed(schema: Schema, table: Table, name: str) -> Schema:
     name = names.claim(schema, "Table", name)
-    if names.split(name)[0] != names.split(table.name)[0]:
+    if split_name(name)[0] != split_name(table.name)[0]:
         raise InvalidArgument(f"Cannot rename {table.name} to {name}, which is in another schema.")
     return evolution.with_table(schema, replace(table, name=name))
 

@@ -6,8 +6,8 @@ As in Spanner, they include primary keys, NOT NULL, and the unique indexes behin
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from truespan.schema.model import Check, ForeignKey, Schema, State, Table
-from truespan.sql.ddl import names, printing
+from truespan.schema.model import Check, ForeignKey, Schema, State, Table, split_name
+from truespan.sql import schema_text
 from truespan.sql.information_schema.objects import Row, Source, naming, yes_or_no
 
 
@@ -36,7 +36,7 @@ class _Constraint(NamedTuple):
 
 
 def _primary_key_name(table: Table) -> str:
-    return f"PK_{names.split(table.name)[1]}"
+    return f"PK_{split_name(table.name)[1]}"
 
 
 def _all(schema: Schema) -> Iterator[_Constraint]:
@@ -45,7 +45,7 @@ def _all(schema: Schema) -> Iterator[_Constraint]:
         yield _Constraint("PRIMARY KEY", _primary_key_name(table), table, key_ids)
         for column in table.columns:
             if column.not_null:
-                name = f"CK_IS_NOT_NULL_{names.split(table.name)[1]}_{column.name}"
+                name = f"CK_IS_NOT_NULL_{split_name(table.name)[1]}_{column.name}"
                 yield _Constraint("CHECK", name, table, (column.id,), f"{column.name} IS NOT NULL")
         for check in table.checks:
             ids, text = check.expression.column_ids, check.expression.text
@@ -55,7 +55,7 @@ def _all(schema: Schema) -> Iterator[_Constraint]:
         for index in table.indexes:
             if index.managed and index.unique:
                 ids = tuple(part.column_id for part in index.key)
-                yield _Constraint("UNIQUE", names.split(index.name)[1], table, ids)
+                yield _Constraint("UNIQUE", split_name(index.name)[1], table, ids)
 
 
 def _table_constraints(schema: Schema) -> Iterator[Row]:
@@ -90,7 +90,7 @@ def _referential_constraints(schema: Schema) -> Iterator[Row]:
                 **naming("unique_constraint_", unique),
                 "match_option": "SIMPLE",
                 "update_rule": "NO ACTION",
-                "delete_rule": printing.delete_action(key.cascade),
+                "delete_rule": schema_text.delete_action(key.cascade),
                 "spanner_state": each.state,
             }
 

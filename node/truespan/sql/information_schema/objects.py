@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from truespan.schema.model import Column, Index, Schema, State, Table
+from truespan.schema.model import Column, Index, Schema, State, Table, split_name
 from truespan.schema.types import Value
-from truespan.sql.ddl import names, printing, sequences
+from truespan.sql import schema_text
 from truespan.sql.information_schema import definitions
 
 Row = dict[str, Value]
@@ -12,7 +12,7 @@ Source = Callable[[Schema], Iterator[Row]]
 
 
 def naming(prefix: str, name: str) -> Row:
-    return dict(zip((f"{prefix}schema", f"{prefix}name"), names.split(name), strict=True))
+    return dict(zip((f"{prefix}schema", f"{prefix}name"), split_name(name), strict=True))
 
 
 def yes_or_no(is_so: object) -> str:
@@ -32,7 +32,7 @@ def _options(options: Mapping[str, object]) -> Iterator[Row]:
 
 
 def _database_options(schema: Schema) -> Iterator[Row]:
-    options = {"database_dialect": "GOOGLE_STANDARD_SQL", **printing.database_options(schema)}
+    options = {"database_dialect": "GOOGLE_STANDARD_SQL", **schema_text.database_options(schema)}
     return ({"schema_name": "", **option} for option in _options(options))
 
 
@@ -48,13 +48,13 @@ def _tables(schema: Schema) -> Iterator[Row]:
         row = naming("table_", table.name) | {
             "table_type": "BASE TABLE",
             "spanner_state": "COMMITTED",
-            "row_deletion_policy_expression": printing.deletion_policy_ddl(table),
+            "row_deletion_policy_expression": schema_text.deletion_policy_ddl(table),
         }
         if parent := schema.parent(table):
-            row["parent_table_name"] = names.split(parent.name)[1]
+            row["parent_table_name"] = split_name(parent.name)[1]
             row["interleave_type"] = "IN PARENT" if table.needs_parent else "IN"
         if parent and table.needs_parent:
-            row["on_delete_action"] = printing.delete_action(table.cascade)
+            row["on_delete_action"] = schema_text.delete_action(table.cascade)
         yield row
         if table.synonym:
             yield naming("table_", table.synonym) | {"table_type": "SYNONYM"}
@@ -65,7 +65,7 @@ def _tables(schema: Schema) -> Iterator[Row]:
 def _table_synonyms(schema: Schema) -> Iterator[Row]:
     for table in schema.tables:
         if table.synonym:
-            qualifier, name = names.split(table.synonym)
+            qualifier, name = split_name(table.synonym)
             synonym = {"synonym_schema": qualifier, "synonym_table_name": name}
             yield naming("table_", table.name) | synonym
 
@@ -82,7 +82,7 @@ def _about(table: Table, column: Column) -> Row:
 
 def _spanner_type(column: Column) -> str:
     if not (scalar := column.type.scalar).name:
-        return printing.type_ddl(column)
+        return schema_text.type_ddl(column)
     text = f"{scalar.kind.name}<{scalar.name}>"
     return f"ARRAY<{text}>" if column.type.element else text
 
@@ -104,7 +104,7 @@ def _columns(schema: Schema) -> Iterator[Row]:
                 "is_identity": yes_or_no(column.identity),
             }
             if column.identity:
-                options = sequences.options_of(column.identity)
+                options = column.identity.options
                 row |= {f"identity_{name}": str(value) for name, value in options.items()}
                 row["identity_generation"] = "BY DEFAULT"
                 row["identity_kind"] = "BIT_REVERSED_POSITIVE_SEQUENCE"
@@ -137,7 +137,7 @@ def _all_indexes(schema: Schema) -> Iterator[tuple[Table, Index, Row]]:
         }
         for index in by_name.values():
             row = naming("table_", table.name) | {
-                "index_name": names.split(index.name)[1],
+                "index_name": split_name(index.name)[1],
                 "index_type": "INDEX" if index.id else "PRIMARY_KEY",
             }
             yield table, index, row
@@ -148,11 +148,11 @@ def _indexes(schema: Schema) -> Iterator[Row]:
         parent = "" if index.parent_id is None else schema.tables_by_id[index.parent_id].name
         state = "READ_WRITE" if index.state is State.PUBLIC else "WRITE_ONLY"
         yield row | {
-            "parent_table_name": names.split(parent)[1],
+            "parent_table_name": split_name(parent)[1],
             "is_unique": index.unique,
             "is_null_filtered": index.null_filtered,
             "index_state": state if index.id else None,
-            "filter": printing.filter_ddl(table, index),
+            "filter": schema_text.filter_ddl(table, index),
             "spanner_is_managed": index.managed,
         }
 
@@ -180,7 +180,7 @@ def _sequences(schema: Schema) -> Iterator[Row]:
 
 def _sequence_options(schema: Schema) -> Iterator[Row]:
     for sequence in schema.sequences:
-        for option in _options(sequences.options_of(sequence)):
+        for option in _options(sequence.options):
             yield naming("", sequence.name) | option
 
 

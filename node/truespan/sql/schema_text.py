@@ -13,7 +13,6 @@ from truespan.schema.model import (
     Table,
 )
 from truespan.schema.types import Kind
-from truespan.sql.ddl import sequences
 from truespan.sql.parse.lexer import RESERVED
 
 
@@ -153,7 +152,7 @@ def _index_ddl(schema: Schema, table: Table, index: Index) -> str:
 
 
 def _sequence_ddl(sequence: Sequence) -> str:
-    options = sequences.options_of(sequence)
+    options = sequence.options
     return _joined((f"CREATE SEQUENCE {_quote(sequence.name)}", options and _options_ddl(options)))
 
 
