@@ -6,6 +6,7 @@ from functools import reduce
 
 import pytest
 
+from tests.schema.integrity import check_integrity
 from tests.simulation.universe import SimulatedUniverse
 from truespan.schema.model import Schema
 from truespan.schema.mutations import commit_mutations
@@ -75,6 +76,14 @@ class ScriptedDatabase:
 
     def execute(self, sql, **parameters):
         return self._wait(self.prepare(sql).execute(self._transaction, parameters))
+
+    def change(self, sql, **parameters):
+        """One statement in a transaction of its own. Returns its row count and its rows."""
+        with self.transaction():
+            return self._wait(self.prepare(sql).change(self._transaction, parameters))
+
+    def check_integrity(self):
+        self._wait(check_integrity(self._reader(), self._schema))
 
     def _wait(self, coroutine):
         return self._universe.run(lambda _: coroutine)

@@ -34,13 +34,6 @@ def compile_formula(schema: Schema, table: Table, text: str, type_: Type) -> For
     )
 
 
-def resolve_formula(
-    schema: Schema, table: Table, text: str, type_: Type
-) -> tuple[algebra.Expression, dict[algebra.Variable, int]]:
-    """With the id of the column that each of its variables stands for."""
-    return _resolve(schema, table, text, type_)[:2]
-
-
 def check_sequences(schema: Schema, resolver: ExpressionResolver) -> None:
     for name, at in resolver.sequences:
         if not (schema.find_sequence(name) or find_identity(schema, name)):

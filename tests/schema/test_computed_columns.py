@@ -1,0 +1,160 @@
+"""Defaults, generated columns, checks and sequences."""
+
+import pytest
+
+from tests.schema.writing import apply, delete_between, insert, replace, update, upsert
+from truespan.errors import FailedPrecondition, InvalidArgument, OutOfRange
+from truespan.schema import sequences
+
+DDL = [
+    """CREATE TABLE Items (K INT64 NOT NULL DEFAULT (7), Price INT64 NOT NULL DEFAULT (10),
+       Count INT64 DEFAULT (1), Twice INT64 AS (Total * 2) STORED,
+       Total INT64 AS (Price * Count) STORED, Share FLOAT64 AS (Price / Count),
+       CONSTRAINT Cheap CHECK (Total < 100)) PRIMARY KEY (K)""",
+    """CREATE TABLE Sharded (Shard INT64 NOT NULL AS (MOD(K, 4)) STORED, K INT64 NOT NULL, V INT64)
+       PRIMARY KEY (Shard, K)""",
+    """CREATE TABLE Hashed (H INT64 AS (LENGTH(Name)) STORED, Name STRING(MAX), V INT64)
+       PRIMARY KEY (H)""",
+]
+ITEMS = "SELECT K, Price, Count, Total, Twice FROM Items WHERE K > 0"
+FIRST = (1, 5, 2, 10, 20)
+
+
+@pytest.fixture(scope="module")
+def shared(new_database):
+    return new_database(*DDL)
+
+
+@pytest.fixture
+def store(shared):
+    rows = insert("Items", "K Price Count", FIRST[:3]), insert("Hashed", "Name", ("ab",))
+    shared.commit(*map(delete_between, ("Items", "Sharded", "Hashed")), *rows)
+    return shared
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ([insert("Items", "Count", (3,))], [FIRST, (7, 10, 3, 30, 60)]),
+        ([insert("Items", "K Count", (2, None))], [FIRST, (2, 10, None, None, None)]),
+        ([update("Items", "K Count", (1, 0))], [(1, 5, 0, 0, 0)]),
+        ([upsert("Items", "K Count", (1, 3), (2, 3))], [(1, 5, 3, 15, 30), (2, 10, 3, 30, 60)]),
+        ([replace("Items", "K", (1,))], [(1, 10, 1, 10, 20)]),
+        (
+            "INSERT Items (K, Price, Total) VALUES (DEFAULT, DEFAULT, DEFAULT)",
+            [FIRST, (7, 10, 1, 10, 20)],
+        ),
+        ("UPDATE Items SET Price = DEFAULT, Twice = DEFAULT WHERE TRUE", [(1, 10, 2, 20, 40)]),
+        ("INSERT OR UPDATE Items (K, Count) VALUES (1, DEFAULT)", [(1, 5, 1, 5, 10)]),
+    ],
+)
+def test_defaults_and_generated_columns_are_filled_in(store, change, expected):
+    apply(store, change)
+    assert store.query(ITEMS) == expected
+
+
+@pytest.mark.parametrize(
+    ("change", "error", "message"),
+    [
+        ([update("Items", "K Count", (1, 20))], OutOfRange, r"`Items`.`Cheap` .* for key \(1\)"),
+        ("INSERT Items (Count) VALUES (10)", OutOfRange, r"for key \(7\)"),
+        ([update("Items", "K Count", (1, 2**62))], OutOfRange, "overflow"),
+        ([insert("Items", "K Price", (2, None))], FailedPrecondition, "Price must not be NULL"),
+        ([update("Items", "Price", (1,))], FailedPrecondition, "key column K"),
+        (
+            [update("Items", "K Total", (1, 1))],
+            FailedPrecondition,
+            "generated column `Items.Total`",
+        ),
+        ([insert("Sharded", "Shard K", (1, 1))], FailedPrecondition, "generated column"),
+        ([update("Hashed", "V", (1,))], FailedPrecondition, "cannot be evaluated"),
+        ("UPDATE Hashed SET Name = 'abc' WHERE TRUE", OutOfRange, "cannot be modified"),
+        ("INSERT Items (Total) VALUES (1)", InvalidArgument, "non-writable column: Total"),
+        ("UPDATE Items SET Share = 1 WHERE TRUE", InvalidArgument, "non-writable column: Share"),
+    ],
+)
+def test_refusals(store, change, error, message):
+    with pytest.raises(error, match=message):
+        apply(store, change)
+    assert store.query(ITEMS) == [FIRST]
+
+
+def test_a_key_can_be_generated(store):
+    store.commit(insert("Sharded", "K", (5,), (6,)), update("Sharded", "K V", (5, 1)))
+    store.commit(update("Sharded", "Shard K V", (2, 6, 2)), upsert("Sharded", "K", (5,), (8,)))
+    apply(
+        store,
+        "INSERT OR UPDATE Sharded (K, V) VALUES (8, 3); UPDATE Hashed SET Name = 'cd' WHERE H = 2",
+    )
+    assert store.query("SELECT * FROM Sharded") == [(0, 8, 3), (1, 5, 1), (2, 6, 2)]
+
+
+def test_on_update_follows_any_other_column(new_database):
+    stamp = "(PENDING_COMMIT_TIMESTAMP())"
+    database = new_database(
+        f"""CREATE TABLE T (K INT64, V INT64, Seen TIMESTAMP DEFAULT {stamp} ON UPDATE {stamp}
+            OPTIONS (allow_commit_timestamp = true)) PRIMARY KEY (K)"""
+    )
+    for change in (
+        [insert("T", "K", (1,))],
+        "UPDATE T SET V = 1 WHERE TRUE",
+        [upsert("T", "K V", (1, 2))],
+    ):
+        assert [(apply(database, change),)] == database.query("SELECT Seen FROM T")
+
+
+KIND = "sequence_kind = 'bit_reversed_positive'"
+SEQUENCES = [
+    f"CREATE SEQUENCE Ids OPTIONS ({KIND})",
+    f"""CREATE SEQUENCE High OPTIONS ({KIND}, start_with_counter = 2,
+        skip_range_min = 1, skip_range_max = {2**62})""",
+    f"CREATE SEQUENCE Barren OPTIONS ({KIND}, skip_range_min = 1, skip_range_max = {2**63 - 2})",
+    f"CREATE SEQUENCE Spent OPTIONS ({KIND}, start_with_counter = {2**63 - 2})",
+    """CREATE TABLE T (K INT64 DEFAULT (GET_NEXT_SEQUENCE_VALUE(SEQUENCE Ids)), V INT64,
+       Id INT64 GENERATED BY DEFAULT AS IDENTITY (BIT_REVERSED_POSITIVE)) PRIMARY KEY (K)""",
+]
+
+
+def draw(database, sequence, count):
+    sql = f"SELECT GET_NEXT_SEQUENCE_VALUE(SEQUENCE {sequence}) FROM UNNEST(GENERATE_ARRAY(1, {count}))"
+    with database.transaction():
+        return [value for (value,) in database.query(sql)]
+
+
+def test_sequences_give_their_counters_reversed(new_database):
+    database = new_database(*SEQUENCES)
+    states = (
+        "SELECT GET_INTERNAL_SEQUENCE_STATE(SEQUENCE Ids), GET_TABLE_COLUMN_IDENTITY_STATE('T.Id')"
+    )
+    assert database.query(states) == [(None, None)]
+    assert database.change("INSERT T (V) VALUES (1), (2) THEN RETURN K, Id").rows == [
+        *((2**62, 2**62), (2**61, 2**61))
+    ]
+    assert draw(database, "High", 2) == [2**62 + 2**61, 2**62 + 2**60]
+    assert min(database.query(states)[0]) > 2
+    database.alter("ALTER SEQUENCE Ids SET OPTIONS (start_with_counter = 4096)")
+    assert draw(database, "Ids", 1) == [2**50]
+
+
+def test_work_that_outruns_its_reservation_repeats_no_value(new_database, monkeypatch):
+    monkeypatch.setattr(sequences, "_LEAST_RESERVED", 3)
+    database = new_database(*SEQUENCES)
+    drawn = draw(database, "Ids", 2_500)
+    next_id = "GET_NEXT_SEQUENCE_VALUE(SEQUENCE High)"
+    database.change(f"INSERT T (V) SELECT {next_id} FROM UNNEST(GENERATE_ARRAY(1, 100))")
+    database.commit(insert("T", "V", *[(n,) for n in range(100)]))
+    keys, values, ids = zip(*database.query("SELECT * FROM T"), strict=True)
+    assert (len({*drawn, *keys}), len({*values}), len({*ids})) == (2_700, 200, 200)
+
+
+def test_sequence_refusals(new_database):
+    database = new_database(*SEQUENCES)
+    with pytest.raises(InvalidArgument, match="read-write transaction"):
+        database.query("SELECT GET_NEXT_SEQUENCE_VALUE(SEQUENCE Ids)")
+    for name, error, message in [
+        ("Nope", InvalidArgument, "Sequence not found: Nope"),
+        ("Barren", FailedPrecondition, "skips nearly all"),
+        ("Spent", FailedPrecondition, "no values left"),
+    ]:
+        with pytest.raises(error, match=message):
+            draw(database, name, 2)
