@@ -8,12 +8,12 @@ from tests.api.raw import OTHER_TABLE, TABLE, refused, write
 from tests.backup.sample import VALUES, back_up, contents, new_name, relatives, restore
 from tests.support.s3 import BUCKET, s3_server
 from tests.support.universe import refusal, run_truespan
-from truespan.api.lifecycle_protocol import Restore
+from truespan.api.lifecycle_protocol import Blueprint, Restore
 from truespan.api.messages import timestamp
 from truespan.backup import restore as restoring
 from truespan.backup.connection import database_path
 from truespan.backup.location import Folder, open_location
-from truespan.backup.manifest import MANIFEST, remove_backup, seal
+from truespan.backup.manifest import remove_backup
 from truespan.errors import AlreadyExists, FailedPrecondition
 from truespan.placement.database import Database
 from truespan.placement.wanted import applies_to
@@ -140,17 +140,11 @@ def test_a_copy_under_another_name_keeps_the_retention(connection, raw, folder):
     assert copy.version_retention_period == "3d"
 
 
-def test_ddl_for_after_the_rows_runs_after_them(connection, raw, folder):
-    manifest = back_up(connection, raw.sample_session().database, folder)
-    blueprint = replace(manifest.blueprint, ddl_after_rows=("DROP TABLE T",))
-    folder.write(MANIFEST, seal(replace(manifest, blueprint=blueprint)))
-    [table] = contents(raw, restore(connection, folder), ())[""]
-    assert table.startswith("CREATE TABLE U")
-
-
 def test_a_restore_is_placed_as_the_database_that_it_becomes():
     name = database_path("shop")
-    staging = replace(Database.system(), name=Restore(name, "id", "0123abcd", ()).staging)
+    staging = replace(
+        Database.system(), name=Restore(name, "id", "0123abcd", Blueprint((), ())).staging
+    )
     for named, applies in [("shop", True), (name, True), ("sho", False)]:
         assert applies_to(Assignment(database=named, placement="eu"), staging) == applies
 

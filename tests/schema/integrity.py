@@ -3,8 +3,8 @@
 from collections import Counter
 
 from truespan.schema.layout import index_layout_of, layout_of
-from truespan.sql.formulas import compile_formula
 from truespan.schema.types import BOOL
+from truespan.sql.formulas import compile_formula
 
 
 async def check_integrity(reader, schema):

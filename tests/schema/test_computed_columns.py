@@ -116,7 +116,8 @@ SEQUENCES = [
 
 
 def draw(database, sequence, count):
-    sql = f"SELECT GET_NEXT_SEQUENCE_VALUE(SEQUENCE {sequence}) FROM UNNEST(GENERATE_ARRAY(1, {count}))"
+    rows = f"UNNEST(GENERATE_ARRAY(1, {count}))"
+    sql = f"SELECT GET_NEXT_SEQUENCE_VALUE(SEQUENCE {sequence}) FROM {rows}"
     with database.transaction():
         return [value for (value,) in database.query(sql)]
 

@@ -11,7 +11,8 @@ DDL = [
     """CREATE TABLE Lines (O INT64, L INT64) PRIMARY KEY (O, L),
        INTERLEAVE IN PARENT Orders ON DELETE CASCADE""",
     """CREATE TABLE Returns (L INT64, O INT64, R INT64,
-       CONSTRAINT Returned FOREIGN KEY (O, L) REFERENCES Lines (O, L)) PRIMARY KEY (L DESC, O, R)""",
+       CONSTRAINT Returned FOREIGN KEY (O, L) REFERENCES Lines (O, L))
+       PRIMARY KEY (L DESC, O, R)""",
     """CREATE TABLE Letters (K INT64, Email STRING(MAX),
        CONSTRAINT Address FOREIGN KEY (Email) REFERENCES Customers (Email)) PRIMARY KEY (K)""",
     """CREATE TABLE Staff (K INT64, Boss INT64,

@@ -9,7 +9,8 @@ DDL = [
     """CREATE TABLE T (K INT64, Name STRING(MAX), N INT64 DEFAULT (0), Next INT64 AS (N + 1))
        PRIMARY KEY (K)""",
     "CREATE UNIQUE NULL_FILTERED INDEX ByName ON T (Name)",
-    "CREATE TABLE C (K INT64, J INT64) PRIMARY KEY (K, J), INTERLEAVE IN PARENT T ON DELETE CASCADE",
+    """CREATE TABLE C (K INT64, J INT64) PRIMARY KEY (K, J),
+       INTERLEAVE IN PARENT T ON DELETE CASCADE""",
 ]
 A, B = (1, "a", 10), (2, "b", 20)
 INTO = "INTO T (K, Name) VALUES"
@@ -51,13 +52,15 @@ CASES = [
     ),
     (
         f"""INSERT {INTO} (1, 'x'), (2, 'y') ON CONFLICT (K) DO UPDATE
-         SET Name = excluded.Name || T.Name, N = N + excluded.Next WHERE T.N > 10 THEN RETURN Next""",
+         SET Name = excluded.Name || T.Name, N = N + excluded.Next
+         WHERE T.N > 10 THEN RETURN Next""",
         1,
         [(22,)],
         [A, (2, "yb", 21)],
     ),
     (
-        f"INSERT {INTO} (7, 'b') ON CONFLICT ON UNIQUE CONSTRAINT ByName DO UPDATE SET N = excluded.K",
+        f"""INSERT {INTO} (7, 'b') ON CONFLICT ON UNIQUE CONSTRAINT ByName
+         DO UPDATE SET N = excluded.K""",
         1,
         [],
         [A, (2, "b", 7)],

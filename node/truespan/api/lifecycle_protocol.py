@@ -19,9 +19,23 @@ class Plain(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 class TableShape(Plain, frozen=True):
     name: str
     columns: tuple[str, ...]
-    """Those that a restore must write."""
+    """Those that a backup holds."""
     key: tuple[str, ...]
     not_null: tuple[str, ...]
+    generated: tuple[str, ...] = ()
+    """Key columns that are read, to know where a read has got to, but cannot be inserted."""
+    sources: tuple[str, ...] = ()
+    """Those that other columns are generated from."""
+    extra_mutations: int = 0
+    """What writing a row costs besides its `columns`, in index entries and generated values."""
+
+
+class Counters(Plain, frozen=True):
+    """For each sequence that has been used, a counter above all that it has used."""
+
+    sequences: dict[str, int] = {}
+    identities: dict[str, int] = {}
+    """By `table.column`."""
 
 
 class Blueprint(Plain, frozen=True):
@@ -30,9 +44,11 @@ class Blueprint(Plain, frozen=True):
     ddl_before_rows: tuple[str, ...]
     tables: tuple[TableShape, ...]
     """In an order in which they can be filled."""
-    ddl_after_rows: tuple[str, ...] = ()
-    """For what is built from rows or checked against them, such as indexes and foreign keys."""
+    ddl_after_rows: Annotated[tuple[str, ...], msgspec.Meta(max_length=0)] = ()
+    """A server works out for itself what of the schema has to wait for the rows."""
     migrations: tuple[str, ...] = ()
+    proto_descriptors: bytes = b""
+    counters: Counters = Counters()
 
 
 class Describe(Plain, frozen=True):
@@ -56,8 +72,7 @@ class Restore(Plain, frozen=True):
     request_id: Annotated[str, msgspec.Meta(min_length=1, max_length=128)]
     """If the database was restored under this id, the restore is done."""
     attempt: Annotated[str, msgspec.Meta(pattern=r"\A[0-9a-f]{8,32}\Z")]
-    ddl: tuple[str, ...]
-    migrations: tuple[str, ...] = ()
+    blueprint: Blueprint
 
     @property
     def staging(self) -> str:

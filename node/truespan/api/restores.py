@@ -4,27 +4,28 @@ A restore fills a staging database, and one catalog transaction then gives that 
 """
 
 import contextlib
-from collections.abc import Sequence
 
 from msgspec.structs import replace
 
 from truespan.api import names
+from truespan.api.blueprints import blueprint_of, counter_writes, while_filling
 from truespan.api.databases import Databases, applied
 from truespan.api.lifecycle_protocol import (
     Blueprint,
+    Counters,
     Describe,
     Description,
     Restore,
     Restoring,
-    TableShape,
 )
 from truespan.api.statements import schema_of
 from truespan.errors import AlreadyExists, FailedPrecondition, InvalidArgument
 from truespan.placement.database import RESTORING
-from truespan.schema.model import Column, Schema
-from truespan.sql.ddl import check_database_name, options_ddl, schema_ddl
+from truespan.schema.model import Schema
+from truespan.sql.ddl import check_database_name
 from truespan.transaction.catalog import DatabaseNotFound
 from truespan.transaction.gateway import Gateway
+from truespan.transaction.read_write import ReadWriteTransaction
 
 
 class Restores:
@@ -43,14 +44,14 @@ class Restores:
         # The cache may have missed a schema change. This read is later, so it cannot have.
         await self._databases.find(request.database)
         then = await self._catalog.database_at(request.database, timestamp_ns)
-        blueprint = blueprint_of(schema_of(then), names.last_part(then.name))
+        blueprint = await blueprint_of(self._gateway.snapshot(then, timestamp_ns))
         return Description(timestamp_ns, then.created_ns, then.retention_ns, blueprint)
 
     async def begin_restore(self, request: Restore) -> Restoring:
         """It drops what earlier attempts have left. One that is still running then fails."""
         if await self._is_done(request):
             return Restoring(is_done=True)
-        schema = await applied(Schema.empty(), request.ddl)  # It names the original database.
+        schema = while_filling(await _schema_of(request.blueprint))
         for earlier in await self._catalog.list_databases(request.database + RESTORING):
             if earlier.name != request.staging:
                 await self._databases.drop(earlier.name)
@@ -61,12 +62,13 @@ class Restores:
     async def finish_restore(self, request: Restore) -> Restoring:
         if not await self._is_done(request):
             staged = await self._catalog.database(request.staging, refresh=True)
-            schema = replace(
-                await applied(schema_of(staged), request.ddl),
-                migrations=request.migrations,
-                restored_by=request.request_id,
-            )
+            schema = await _schema_of(request.blueprint)
+            if schema_of(staged) != while_filling(schema):
+                raise FailedPrecondition(f"The schema of {request.staging} has changed midway")
+            migrations = request.blueprint.migrations
+            schema = replace(schema, migrations=migrations, restored_by=request.request_id)
             try:
+                await self._set_counters(request, schema)
                 await self._catalog.publish_database(
                     staged, request.database, schema.encode(), schema.root_table_ids
                 )
@@ -74,6 +76,14 @@ class Restores:
                 if not await self._is_done(request):  # A repeat of this call may have got there.
                     raise
         return Restoring(is_done=True)
+
+    async def _set_counters(self, request: Restore, schema: Schema) -> None:
+        async def work(transaction: ReadWriteTransaction) -> None:
+            transaction.write(counter_writes(transaction.database, schema, counters))
+            await transaction.commit()
+
+        if (counters := request.blueprint.counters) != Counters():
+            await self._gateway.run(request.staging, work)
 
     async def _is_done(self, request: Restore) -> bool:
         check_database_name(names.last_part(names.DATABASE.check(request.database)))
@@ -88,18 +98,8 @@ class Restores:
         return True
 
 
-def blueprint_of(schema: Schema, name: str) -> Blueprint:
-    def named(columns: Sequence[Column]) -> tuple[str, ...]:
-        return tuple(column.name for column in columns)
-
-    tables = tuple(
-        TableShape(
-            table.name,
-            named(table.columns),
-            named(table.key_columns),
-            named([column for column in table.columns if column.not_null]),
-        )
-        for table in schema.tables
+async def _schema_of(blueprint: Blueprint) -> Schema:
+    # No name is passed, since the statements have that of the original database.
+    return await applied(
+        Schema.empty(), blueprint.ddl_before_rows, None, blueprint.proto_descriptors
     )
-    ddl = (*options_ddl(schema, name), *schema_ddl(schema))
-    return Blueprint(ddl, tables, migrations=schema.migrations)

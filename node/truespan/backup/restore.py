@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import msgspec
-from msgspec.structs import replace
 
 from truespan.api.lifecycle_protocol import Restore, Restoring, TableShape
 from truespan.api.messages import database_pb
@@ -34,24 +33,23 @@ def restore_backup(
     request_id: str | None = None,
 ) -> Manifest:
     manifest = read_manifest(location)
-    blueprint, attempt = manifest.blueprint, secrets.token_hex(8)
-    begin = Restore(database, request_id or attempt, attempt, blueprint.ddl_before_rows)
+    attempt = secrets.token_hex(8)
+    request = Restore(database, request_id or attempt, attempt, manifest.blueprint)
     if not _exists(connection, database):  # If it does, BeginRestore answers with no long wait.
         verify(location, manifest, progress)
     elif request_id is None:
         raise AlreadyExists(f"Database already exists: {database}. A restore never overwrites one")
     try:
-        if not connection.ask("BeginRestore", begin, Restoring).is_done:
-            _fill(Session(connection, begin.staging), location, manifest, progress)
-            finish = replace(begin, ddl=blueprint.ddl_after_rows, migrations=blueprint.migrations)
-            connection.ask("FinishRestore", finish, Restoring)
+        if not connection.ask("BeginRestore", request, Restoring).is_done:
+            _fill(Session(connection, request.staging), location, manifest, progress)
+            connection.ask("FinishRestore", request, Restoring)
     except BaseException as error:
         with contextlib.suppress(TruespanError):  # What stays is dropped by the next attempt.
-            drop = database_pb.DropDatabaseRequest(database=begin.staging)
+            drop = database_pb.DropDatabaseRequest(database=request.staging)
             connection.call(f"{_ADMIN}/DropDatabase", drop, patience_s=0)
-        if isinstance(error, NotFound) and begin.staging in str(error):
+        if isinstance(error, NotFound) and request.staging in str(error):
             raise FailedPrecondition(
-                f"{begin.staging} was dropped midway, by hand or by another restore of {database}"
+                f"{request.staging} was dropped midway, by hand or by another restore of {database}"
             ) from None
         raise
     return manifest
@@ -78,9 +76,10 @@ def _fill(session: Session, location: Location, manifest: Manifest, progress: Pr
     try:
         for table in manifest.blueprint.tables:
             width = len(table.columns)
+            most_rows = max(1, _BATCH_VALUES // (width + table.extra_mutations))
             parts = (part for part in manifest.parts if part.table == table.name)
             rows = (row for part in parts for row in unpack(location, part, width))
-            for batch, size in _batches(rows, max(1, _BATCH_VALUES // width)):
+            for batch, size in _batches(rows, most_rows):
                 wait_until_running(_COMMITS_AT_ONCE - 1)
                 write = _write_wide if size > _WIDE_ROW_BYTES else _write
                 running.append(pool.submit(write, session, table, batch))
@@ -103,7 +102,11 @@ def _batches(rows: Iterable[tuple[Row, int]], max_rows: int) -> Iterator[tuple[l
 
 
 def _write(session: Session, table: TableShape, rows: list[Row]) -> int:
-    session.write(table.name, table.columns, rows)
+    columns = table.columns
+    if table.generated:
+        kept = [at for at, name in enumerate(columns) if name not in table.generated]
+        columns, rows = tuple(columns[at] for at in kept), [[r[at] for at in kept] for r in rows]
+    session.write(table.name, columns, rows)
     return len(rows)
 
 
@@ -114,11 +117,12 @@ def _write_wide(session: Session, table: TableShape, rows: list[Row]) -> int:
     large = [
         name
         for name, value in values.items()
-        if name not in table.key and len(msgspec.json.encode(value)) > _BATCH_BYTES // 32
+        if name not in table.key + table.sources
+        and len(msgspec.json.encode(value)) > _BATCH_BYTES // 32
     ]
     # Only a string or an array is ever large. It begins as something small.
     first = values | {name: _stand_in(values[name], name in table.not_null) for name in large}
-    session.write(table.name, table.columns, [list(first.values())])
+    _write(session, table, [list(first.values())])
     for name in large:
         columns = (*table.key, name)
         session.write(table.name, columns, [[values[each] for each in columns]], update=True)

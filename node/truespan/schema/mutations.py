@@ -52,15 +52,16 @@ async def commit_mutations(
     """
     changes = Changes(transaction, schema, compile_formula)
     steps: list[Batch | Deletion] = []
-    for mutation in mutations:
-        table = schema.table(mutation.table)
-        if isinstance(mutation, DeleteRows):
-            steps.append(await changes.deletion(table, mutation.key_set))
-        else:
-            columns = _columns(table, mutation)
-            steps.append(await changes.batch(mutation.operation, table, columns, mutation.rows))
-    await changes.run(steps)
-    return await changes.commit()
+    async with transaction.doubting_errors():
+        for mutation in mutations:
+            table = schema.table(mutation.table)
+            if isinstance(mutation, DeleteRows):
+                steps.append(await changes.deletion(table, mutation.key_set))
+            else:
+                columns = _columns(table, mutation)
+                steps.append(await changes.batch(mutation.operation, table, columns, mutation.rows))
+        await changes.run(steps)
+        return await changes.commit()
 
 
 def _columns(table: Table, mutation: WriteRows) -> list[Column]:

@@ -59,7 +59,8 @@ def _resolve(
     resolver = ExpressionResolver(source, {})
     resolver.bundle = Bundle(schema)
     ids = {resolver.variable(each.name, each.type): each.id for each in table.written_columns}
-    row = Range(table.name.rpartition(".")[2], list(ids))
+    alias = table.name.rpartition(".")[2]
+    row = Range("" if table.find_column(alias) else alias, list(ids))  # An alias hides a column.
     operand = resolver.operand(node, Scope("A schema's expression", [row]))
     if coercion.cost(operand, type_) is None:
         found = coercion.default_type(operand)

@@ -189,7 +189,8 @@ class TabletState:
         if old := self.charters.get(new.database):
             held = [*old.owned, *([old.arriving] if old.arriving else [])]
             kept = [*new.owned, *([new.arriving] if new.arriving and new.move == old.move else [])]
-            for span in subtract(held, kept):
+            gone = set(held).difference(kept)  # Most spans are kept just as they are.
+            for span in subtract(gone, kept) if gone else ():
                 self.versions.purge(batch, span)
                 self.purged_at = index
             batch.put(self.prefix + b"x", encode(self.purged_at))

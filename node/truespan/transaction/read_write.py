@@ -1,8 +1,9 @@
 """Read-write transactions."""
 
 import asyncio
+import contextlib
 import functools
-from collections.abc import AsyncGenerator, Iterable, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Sequence
 
 from truespan.errors import Aborted, FailedPrecondition, OutcomeUnknown, TruespanError
 from truespan.placement.database import Database
@@ -88,6 +89,22 @@ class ReadWriteTransaction:
     async def lock(self, group: int, span: Span) -> None:
         """Keeps writers out of a span of some group, whichever database it is in."""
         await self._fetch(group, [span], 0)
+
+    @contextlib.asynccontextmanager
+    async def doubting_errors(self) -> AsyncIterator[None]:
+        """Raises `Aborted` in place of any other error, if a lock has been lost unnoticed.
+
+        One group's rows may then have been read before another commit and the next group's after,
+        and a constraint can seem broken in such a state that never was.
+        """
+        try:
+            yield
+        except TruespanError:
+            read = [group for group, share in self._shares.items() if share.ticket]
+            if len(read) > 1 and self._committing is None:
+                for group in read:
+                    await self._fetch(group, [], 0)
+            raise
 
     async def commit(self) -> int:
         """Returns the commit timestamp, once it has passed. It can be cancelled, and called again.

@@ -50,6 +50,12 @@ class Modifier:
         self, pages: Pages, transaction: ReadWriteTransaction, bindings: Bindings
     ) -> Changed:
         """The statement never sees its own writes, and is all or nothing."""
+        async with transaction.doubting_errors():
+            return await self._run(pages, transaction, bindings)
+
+    async def _run(
+        self, pages: Pages, transaction: ReadWriteTransaction, bindings: Bindings
+    ) -> Changed:
         statement, returning = self._statement, self._statement.returning
         changes = Changes(transaction, self._schema, compile_formula, is_statement=True)
         changes.ambient[NOW] = bindings[algebra.NOW]
