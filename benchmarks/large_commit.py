@@ -17,6 +17,7 @@ _DDL = [
     "CREATE TABLE Probe (K INT64) PRIMARY KEY (K)",
     "CREATE TABLE Plain (K INT64) PRIMARY KEY (K)",
     "CREATE TABLE Indexed (K INT64, U INT64, FOREIGN KEY (K) REFERENCES Plain (K)) PRIMARY KEY (K)",
+    "CREATE TABLE Wide (K INT64, S STRING(MAX)) PRIMARY KEY (K)",
     "CREATE UNIQUE INDEX ByU ON Indexed (U)",
 ]
 _PROBE_PAUSE_S = 0.005
@@ -58,8 +59,13 @@ def main() -> None:
             "Indexed", ["K", "U"], pairs
         ),
         "Update the indexed column": lambda batch: batch.update("Indexed", ["K", "U"], swapped),
-        "Delete a range, with its entries": lambda batch: batch.delete("Indexed", KeySet(all_=True)),
+        "Delete a range, with its entries": lambda batch: batch.delete(
+            "Indexed", KeySet(all_=True)
+        ),
         "Delete referenced rows by key": lambda batch: batch.delete("Plain", KeySet(keys)),
+        "Insert wide rows, 96 MB at full size": lambda batch: batch.insert(
+            "Wide", ["K", "S"], [[key, "s" * 2_400] for [key] in keys[: count // 2]]
+        ),
     }
     with tempfile.TemporaryDirectory() as folder, LocalUniverse(Path(folder)) as universe:
         database = connect(universe.endpoints[0]).instance("default").database("large", _DDL)

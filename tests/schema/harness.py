@@ -82,6 +82,13 @@ class ScriptedDatabase:
         with self.transaction():
             return self._wait(self.prepare(sql).change(self._transaction, parameters))
 
+    def lose_locks_on(self, table):
+        """As when the leader of its group changes, and the gateway is not told."""
+        prefix = self._database.table_prefix(self._schema.table(table).id)
+        group = self._database.location.group_of(prefix)
+        holds = self._universe.leader_of(group).node.tablets.replicas[group].manager.holds
+        holds.release(holds.by_key[self._transaction.id.key])
+
     def check_integrity(self):
         self._wait(check_integrity(self._reader(), self._schema))
 

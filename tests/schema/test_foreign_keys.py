@@ -1,7 +1,7 @@
 import pytest
 
 from tests.schema.writing import apply, delete, delete_between, insert, replace, update, upsert
-from truespan.errors import FailedPrecondition
+from truespan.errors import Aborted, FailedPrecondition
 
 DDL = [
     "CREATE TABLE Customers (C INT64, Email STRING(MAX)) PRIMARY KEY (C)",
@@ -99,3 +99,11 @@ def test_what_would_break_a_reference_is_refused(shop, change, message):
 def test_inserting_a_reference_reads_nothing(shop):
     shop.commit(insert("Orders", "O C", (20, 2)), insert("Letters", "K Email", (3, "a")))
     assert shop.scanned == []
+
+
+def test_a_violation_seen_after_a_lock_was_lost_is_an_abort(shop):
+    with pytest.raises(Aborted), shop.transaction():
+        for table in TABLES:
+            shop.query(f"SELECT * FROM {table}")
+        shop.lose_locks_on("Orders")
+        shop.execute("INSERT Customers (C) VALUES (1)")

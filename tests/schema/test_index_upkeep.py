@@ -1,11 +1,15 @@
 """Every way of writing a row keeps every kind of index."""
 
+import asyncio
+from collections import Counter
+
 import pytest
 
 from tests.schema.writing import apply, delete, delete_between, insert, replace, update, upsert
 from truespan.errors import AlreadyExists, InvalidArgument
 from truespan.schema import limits
-from truespan.transaction import read_write
+from truespan.schema.layout import Layout
+from truespan.transaction import draft, read_write
 
 DDL = [
     """CREATE TABLE Singers (S INT64 NOT NULL, Name STRING(MAX), Age INT64, Note STRING(MAX),
@@ -176,3 +180,18 @@ def test_the_limits_are_on_the_whole_transaction(music, monkeypatch, limit, valu
 def test_an_index_key_has_a_limit_too(music):
     with pytest.raises(InvalidArgument, match=r"ByName .* limit is 8192"):
         music.commit(insert("Singers", "S Name", (4, "a" * 9000)))
+
+
+def test_no_turn_of_the_loop_handles_a_whole_large_change(music, monkeypatch):
+    rows, keys_by_turn, encode_key = 2_000, Counter(), Layout.encode_key
+
+    def counted(*arguments):
+        keys_by_turn[asyncio.get_running_loop().time()] += 1
+        return encode_key(*arguments)
+
+    monkeypatch.setattr(Layout, "encode_key", counted)
+    monkeypatch.setattr(draft, "_SPANS_PER_FETCH", rows // 8)
+    music.commit(insert("Reviews", "S R Stars", *[(5, n, n) for n in range(rows)]))
+    music.commit(delete("Reviews", *[(5, n) for n in range(rows)]))
+    assert max(keys_by_turn.values()) < rows / 2
+    assert counts(music) == (3, 3, 3, 2)

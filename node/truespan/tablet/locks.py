@@ -82,7 +82,7 @@ class LockTable:
     def __init__(self, wound: Callable[[Holder], None]) -> None:
         """`wound` must release the holder, or see to it that it is released before long."""
         self._wound = wound
-        self._points: dict[bytes, dict[Holder, None]] = {}
+        self._points: dict[bytes, tuple[Holder, ...]] = {}
         self._point_keys: SortedList[bytes] = SortedList()
         self._range_holders: dict[Holder, None] = {}
 
@@ -108,6 +108,7 @@ class LockTable:
     def enter(self, holder: Holder, claims: Iterable[Claim]) -> list[Holder]:
         """Records the claims without waiting, and returns who is in their way."""
         in_the_way: dict[Holder, None] = {}
+        alone = (holder,)  # One for all the keys that only it holds, to spare the collector.
         for flag, start, end in claims:
             mode, span = int(flag), (start, end)
             if start >= end or _covers(holder, mode, span):
@@ -116,7 +117,7 @@ class LockTable:
                 if other is not holder and (held != mode or mode == _EXCLUSIVE):
                     in_the_way[other] = None
             if is_point(span):
-                self._enter_point(holder, mode, start)
+                self._enter_point(alone, mode, start)
             else:
                 _merge_into(holder.ranges.setdefault(mode, []), start, end)
                 self._range_holders[holder] = None
@@ -144,20 +145,22 @@ class LockTable:
         """A slice in each turn of the loop. Those that wait for theirs are in nobody's way."""
         some = list(islice(keys, _CLAIMS_PER_TURN))
         for key in some:
-            holders = self._points[key]
-            del holders[holder]
-            if not holders:
+            if len(holders := self._points[key]) > 1:
+                self._points[key] = tuple([each for each in holders if each is not holder])
+            else:
                 del self._points[key]
                 self._point_keys.remove(key)
         if len(some) == _CLAIMS_PER_TURN:
             asyncio.get_running_loop().call_soon(self._remove_points, holder, keys)
 
-    def _enter_point(self, holder: Holder, mode: int, key: bytes) -> None:
-        holder.points[key] = holder.points.get(key, 0) | mode
-        if (holders := self._points.get(key)) is None:
-            holders = self._points[key] = {}
+    def _enter_point(self, alone: tuple[Holder], mode: int, key: bytes) -> None:
+        [holder] = alone
+        if key not in self._points:
+            self._points[key] = alone
             self._point_keys.add(key)
-        holders[holder] = None
+        elif key not in holder.points:
+            self._points[key] += alone
+        holder.points[key] = holder.points.get(key, 0) | mode
 
     def _overlapping(self, span: Span) -> Iterator[tuple[Holder, int]]:
         start, end = span
