@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import pytest
 
-from truespan.errors import InvalidArgument, OutOfRange
+from truespan.errors import OutOfRange
 from truespan.schema.mutations import Operation, WriteRows
 from truespan.sql import engine
 from truespan.sql.execute import pacing
@@ -100,7 +100,7 @@ def test_a_limit_in_key_order_stops_the_scan(shop):
 
 
 def test_a_negative_limit_parameter_is_refused(shop):
-    with pytest.raises(InvalidArgument, match="negative"):
+    with pytest.raises(OutOfRange, match="negative"):
         shop.query("SELECT 1 LIMIT @n", n=-1)
 
 

@@ -157,3 +157,22 @@ def test_for_update_needs_a_read_write_transaction(plain):
 def test_the_information_schema_needs_a_read_only_transaction(plain):
     with plain.transaction(), pytest.raises(InvalidArgument, match="concurrency mode"):
         plain.query("SELECT (SELECT COUNT(*) FROM INFORMATION_SCHEMA.TABLES)")
+
+
+def test_long_queries_take_turns_so_that_the_loop_does_not_wait_for_them_all():
+    async def busiest_turn():
+        queue, turns = asyncio.Lock(), []
+
+        async def work():
+            pacer = pacing.Pacer(queue)
+            for _ in range(20):
+                await pacer.pause()
+                turns[-1] += 1
+
+        working = asyncio.gather(*(work() for _ in range(10)))
+        while not working.done():
+            turns.append(0)
+            await asyncio.sleep(0)
+        return max(turns[10:])
+
+    assert asyncio.run(busiest_turn()) == 1

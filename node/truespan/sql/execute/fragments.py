@@ -133,7 +133,7 @@ class Program:
         if size_of(arguments) > _MAX_ARGUMENT_BYTES:
             return None
         packed = msgspec.msgpack.encode(self._pack([arguments])[0])
-        return Fragment(self._encoded, packed, wanted and min(wanted, 1 << 32))
+        return Fragment(self._encoded, packed, min(wanted, 1 << 32) if wanted else None)
 
     def rows_in(self, output: Output) -> list[Values]:
         return self._unpack(_decode_rows(output.data))

@@ -62,9 +62,16 @@ class _Join(Operator):
 class HashJoin(_Join):
     """Holds the whole of its right input. With no keys, every row of that is a candidate."""
 
-    @property
-    def name(self) -> str:  # type: ignore[override]
-        return "Hash Join" if self._left_keys else "Nested Loop Join"
+    def __init__(
+        self,
+        kind: Kind,
+        left: Operator,
+        left_keys: Sequence[Expression],
+        right: Hashed,
+        conditions: Sequence[Expression],
+    ) -> None:
+        super().__init__(kind, left, left_keys, right, conditions)
+        self.name = "Hash Join" if left_keys else "Nested Loop Join"
 
     async def _pages(self, run: Run, wanted: int | None) -> Pages:
         is_full, table = self._kind is Kind.FULL, None

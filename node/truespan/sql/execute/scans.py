@@ -103,6 +103,8 @@ class Scan(Operator):
             part = spans[first : first + _SPANS_AT_A_TIME]
             async with aclosing(self._fetch(run, part, wanted, fragment)) as pages:
                 async for start, page in pages:
+                    if run.pacer.is_due():
+                        await run.pacer.pause()
                     if is_source:
                         query.mark = start
                     query.stats.rows_received += _count(page)

@@ -5,7 +5,7 @@ from contextlib import aclosing
 from itertools import compress
 from random import Random
 
-from truespan.errors import InvalidArgument, OutOfRange
+from truespan.errors import OutOfRange
 from truespan.schema.layout import Values
 from truespan.schema.types import Value
 from truespan.sql import algebra
@@ -106,7 +106,7 @@ class Count:
     async def of(self, run: Run) -> int:
         count: int | None = await run.value(self._evaluate)
         if count is None or count < 0:
-            raise InvalidArgument("LIMIT and OFFSET must not be negative or NULL")
+            raise OutOfRange("LIMIT and OFFSET must not be negative or NULL")
         return count
 
 
