@@ -86,6 +86,12 @@ def test_an_alias_is_computed_once_for_the_result_and_its_order(music):
     assert len({value for row in rows for value in row}) == 24
 
 
+def test_the_fields_of_a_subquery_come_from_one_run_of_it(music):
+    inner = "SELECT AS STRUCT id, id AS same FROM (SELECT GENERATE_UUID() AS id FROM UNNEST([S]))"
+    rows = music.query(f"SELECT ({inner}).* FROM Singers")
+    assert [one == other for one, other in rows] == [True] * 3
+
+
 def test_an_untyped_parameter_takes_the_type_of_its_column_in_a_set_operation(music):
     assert music.prepare("SELECT @p UNION ALL SELECT 'a'").parameter_types == {"p": STRING}
 

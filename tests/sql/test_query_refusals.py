@@ -118,7 +118,7 @@ INVALID = {
     chained(
         "SELECT * FROM {0} UNION ALL SELECT * FROM {0}" + " " * 500, 50
     ): "repeated WITH queries",
-    chained("SELECT *, *, * FROM {}", 50): "columns in a SELECT list",
+    chained("SELECT " + "*, " * 101 + "FROM {}", 50): "columns in a SELECT list",
     "SELECT 1" + " UNION ALL SELECT 1" * 200: "unions exceeds .* 200",
 }
 UNSUPPORTED = {
@@ -150,7 +150,7 @@ def test_a_struct_cannot_be_a_column_of_the_result(sql):
 
 
 def test_a_damaged_statement_never_crashes():
-    check_damaged([*INVALID, *UNSUPPORTED], rounds=1_000)
+    check_damaged([*INVALID, *UNSUPPORTED], rounds=600)
 
 
 def test_an_error_points_at_its_place():

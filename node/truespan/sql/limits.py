@@ -20,7 +20,8 @@ JOINS = Limit(20, "joins")
 NESTED_SUBSELECTS = Limit(60, "nested subselects")
 NESTED_SUBQUERIES = Limit(25, "nested subquery expressions")
 SET_OPERATION_INPUTS = Limit(200, "unions")
-GROUP_BY_COLUMNS = Limit(1_000, "columns in GROUP BY")
+GROUPED_COLUMNS = Limit(1_000, "columns in GROUP BY or DISTINCT")
+AGGREGATES = Limit(1_000, "aggregate functions in a SELECT")
 
 # Spanner has none of these. They bound the work and the depth of what a short text can ask for.
 ARRAY_JOINS = Limit(100, "joins with arrays")

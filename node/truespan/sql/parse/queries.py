@@ -121,7 +121,7 @@ def _select(cursor: Cursor) -> syntax.Select:
         cursor.expect("BY")
         cursor.forbid(_GROUPINGS)
         group_by = cursor.comma_list(expressions.expression)
-        limits.GROUP_BY_COLUMNS.check(len(group_by), cursor.source, group_by[0].at)
+        limits.GROUPED_COLUMNS.check(len(group_by), cursor.source, group_by[0].at)
     having = expressions.expression(cursor) if cursor.accept("HAVING") else None
     cursor.forbid(_WINDOWS)
     return syntax.Select(

@@ -1,10 +1,19 @@
 """Moving expressions above an operator that has computed parts of them."""
 
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from truespan.schema.types import Type
-from truespan.sql.algebra import Compound, Expression, Variable, is_volatile
+from truespan.sql.algebra import (
+    Call,
+    Compound,
+    Expression,
+    Subquery,
+    Variable,
+    is_volatile,
+    parts_of,
+)
 
 
 class Computed:
@@ -66,3 +75,14 @@ def shared_with(outputs: Sequence[Expression], readers: Iterable[Expression]) ->
             reached.add(id(expression))
             pending += expression.arguments
     return [each for each in outputs if id(each) in reached]
+
+
+def spread_structs(outputs: Sequence[Expression]) -> list[Expression]:
+    """The STRUCTs that `.*` has spread over several `outputs`, if making one runs a subquery."""
+    wholes = [each.arguments[0] for each in outputs if isinstance(each, Call) and each.arguments]
+    shared = {id(one): one for one, other in itertools.pairwise(wholes) if one is other}
+    return [
+        whole
+        for whole in shared.values()
+        if whole.type.fields and any(isinstance(part, Subquery) for part in parts_of(whole))
+    ]

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from truespan.schema.types import Kind, Type
-from truespan.sql import algebra
+from truespan.sql import algebra, limits
 from truespan.sql.algebra import Expression, Variable
 from truespan.sql.parse import syntax
 from truespan.sql.parse.source import Source
@@ -97,6 +97,7 @@ class Correlation:
         self.arguments: list[Expression] = []
         self._new_variable = new_variable
         self._field_of = field_of
+        self._taken: dict[Variable | algebra.Parameter | int, algebra.Parameter] = {}
 
     def lookup(self, source: Source, path: syntax.Path) -> Found | None:
         if not (found := self.scope.lookup(source, path)):
@@ -113,12 +114,13 @@ class Correlation:
         return Found(self._take(value), rest)
 
     def _take(self, value: Expression) -> algebra.Parameter:
-        if value in self.arguments:
-            return self.parameters[self.arguments.index(value)]
-        name = f"$outer{self._new_variable('', value.type).id}"
-        self.arguments.append(value)
-        self.parameters.append(algebra.Parameter(value.type, name))
-        return self.parameters[-1]
+        key = value if isinstance(value, Variable | algebra.Parameter) else id(value)
+        if key not in self._taken:
+            name = f"$outer{self._new_variable('', value.type).id}"
+            self._taken[key] = algebra.Parameter(value.type, name)
+            self.parameters.append(self._taken[key])
+            self.arguments.append(value)
+        return self._taken[key]
 
 
 class Derived(NamedTuple):
@@ -217,4 +219,5 @@ class Scope:
             if earlier == call:
                 return variable
         self.aggregates.append((result, call))
+        limits.AGGREGATES.check(len(self.aggregates), source, at)
         return result

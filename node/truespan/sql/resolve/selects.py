@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from truespan.errors import InvalidArgument
 from truespan.schema.types import INT64
-from truespan.sql import algebra
+from truespan.sql import algebra, limits
 from truespan.sql.algebra import AggregateCall, Expression, Relation, Variable
 from truespan.sql.parse import syntax
 from truespan.sql.resolve import coercion
 from truespan.sql.resolve.expressions import ExpressionResolver
-from truespan.sql.resolve.grouping import Computed, shared_with
+from truespan.sql.resolve.grouping import Computed, shared_with, spread_structs
 from truespan.sql.resolve.joins import From
 from truespan.sql.resolve.scope import Scope, Surroundings
 from truespan.sql.resolve.select_list import Output, ResolveItem, select_list
@@ -28,6 +28,10 @@ class Block(NamedTuple):
 class _Term(NamedTuple):
     at: int
     expression: Expression
+
+
+def _expressions_of(terms: Sequence[_Term]) -> list[Expression]:
+    return [each.expression for each in terms]
 
 
 class SelectResolver:
@@ -58,7 +62,9 @@ class SelectResolver:
         if select.source:
             scope = replace(scope, clause="SELECT list", aggregates=self._calls)
         outputs = select_list(self._expressions, select.items, scope, resolve_item)
-        if self._calls or select.group_by or select.having or select.distinct or order_by:
+        is_spread = spread_structs([each for *_, each in outputs if isinstance(each, Expression)])
+        has_more = select.group_by or select.having or select.distinct or order_by
+        if self._calls or is_spread or has_more:
             outputs = self._later_clauses(select, order_by, outputs)
         if select.shape == "STRUCT":
             fields = [(each.name, self._settled(each)) for each in outputs]
@@ -104,10 +110,14 @@ class SelectResolver:
         hints = {each.name: each.value for each in select.group_hints}
         if is_grouped:
             self._group(keys, self._calls, hints, "grouped nor aggregated")
-        self._compute_once([*self._having, *([] if select.distinct else self._order)])
+        # `SELECT GENERATE_UUID() AS id ... ORDER BY id` must sort the values that it returns.
+        readers = [*self._having, *([] if select.distinct else self._order)]
+        self._compute_once(shared_with(_expressions_of(self._outputs), _expressions_of(readers)))
         if self._having:
             self._relation = algebra.Filter(self._relation, self._having.pop().expression)
+        self._compute_once(spread_structs(_expressions_of(self._outputs)))
         if select.distinct:
+            limits.GROUPED_COLUMNS.check(len(outputs), self._expressions.source, select.at)
             for term in self._outputs:
                 self._check_groupable(term, "SELECT DISTINCT")
             self._group(self._outputs, [], hints, "selected nor visible after DISTINCT")
@@ -170,7 +180,7 @@ class SelectResolver:
         hints: algebra.Hints,
         neither: str,
     ) -> None:
-        grouped = Computed([key.expression for key in keys], self._expressions.variable)
+        grouped = Computed(_expressions_of(keys), self._expressions.variable)
         aggregated = {variable for variable, _ in calls}
 
         def check_aggregated(at: int, variable: Variable) -> Variable:
@@ -185,10 +195,8 @@ class SelectResolver:
             self._relation, tuple(grouped.outputs), tuple(calls), hints
         )
 
-    def _compute_once(self, readers: Sequence[_Term]) -> None:
-        """`SELECT GENERATE_UUID() AS id ... ORDER BY id` must sort the values that it returns."""
-        outputs = [each.expression for each in self._outputs]
-        if shared := shared_with(outputs, [each.expression for each in readers]):
+    def _compute_once(self, shared: Sequence[Expression]) -> None:
+        if shared:
             computed = Computed(shared, self._expressions.variable)
             self._rewrite(computed, lambda _, variable: computed.add(variable))
             self._relation = algebra.Project(self._relation, tuple(computed.outputs))
