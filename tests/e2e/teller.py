@@ -18,6 +18,8 @@ class Teller:
         self._namespace = namespace
         self._endpoint = endpoint
         self._certificate = ""
+        self.pauses_s: dict[str, float] = {}
+        """By planned change, the longest that a lone teller waited for a commit."""
         container = {"name": "teller", "image": IMAGE, "command": ["sleep", "3600"]}
         # As an application does it.
         self._secret = f"{re.split('[.:]', endpoint)[0]}-admin"
@@ -56,6 +58,12 @@ class Teller:
         summary |= json.loads(verdict.removeprefix("verified"))
         assert summary["transfers"] > 0
         assert summary["audits"] > 0
+
+    @contextlib.contextmanager
+    def through_planned(self, change: str) -> Iterator[dict]:
+        with self.transferring(change, tellers=1) as summary:
+            yield summary
+        self.pauses_s[change] = summary["longest_pause_s"]
 
     def transfer(self, database: str) -> None:
         assert "verified" in self._namespace.kubectl(*self._bank(database), "--seconds=2")

@@ -1,8 +1,7 @@
 """One universe through its routine jobs, in order, under transfers, with the operator killed."""
 
-import contextlib
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import pytest
 
@@ -20,8 +19,6 @@ from tests.e2e.teller import Teller
 LIVE = "universe/live"
 SERVERS = "app.kubernetes.io/component=spanserver"
 TOPOLOGY = "topology.kubernetes.io/zone"
-# By planned change, the longest that a lone teller waited for a commit.
-PAUSES_S: dict[str, float] = {}
 
 
 @pytest.fixture(scope="module")
@@ -44,13 +41,6 @@ def kill_operator(operator: Namespace) -> Callable[[], object]:
     return lambda: operator.kubectl("delete", "pods", selector, "--force", "--grace-period=0")
 
 
-@contextlib.contextmanager
-def planned(teller: Teller, change: str) -> Iterator[None]:
-    with teller.transferring(change, tellers=1) as summary:
-        yield
-    PAUSES_S[change] = summary["longest_pause_s"]
-
-
 def groups_held(live: Namespace) -> dict[str, int]:
     return {server["name"]: server["groups"] for server in live.status("b-0")["servers"]}
 
@@ -58,7 +48,7 @@ def groups_held(live: Namespace) -> dict[str, int]:
 def test_a_zone_goes_from_one_server_to_three_to_two(
     live: Namespace, teller: Teller, kill_operator: Callable[[], None]
 ) -> None:
-    with planned(teller, "scale"):
+    with teller.through_planned("scale"):
         live.kubectl("scale", "zone/a", "--replicas=3")
         live.expect("zone/a", "Ready", True)
         eventually(lambda: groups_held(live).get("a-2"))
@@ -120,7 +110,7 @@ def test_a_new_image_is_rolled_one_server_at_a_time(
             pytest.fail("two servers were down at once")
         return sum(p["spec"]["containers"][0]["image"] == NEXT_IMAGE for p in pods) / len(pods)
 
-    with planned(teller, "roll"):
+    with teller.through_planned("roll"):
         live.patch_spec(LIVE, image=NEXT_IMAGE)
         eventually(rolled)
         kill_operator()
@@ -134,7 +124,7 @@ def test_a_node_drains_and_a_second_is_refused_the_quorum(
 ) -> None:
     first, second = (live.get("pod", name)["spec"]["nodeName"] for name in ("a-0", "b-0"))
     only_ours = ("--pod-selector=truespan.dev/universe=live", "--ignore-daemonsets")
-    with planned(teller, "drain"):
+    with teller.through_planned("drain"):
         try:
             kill_operator()
             live.kubectl("drain", first, *only_ours, "--timeout=2m")
@@ -164,12 +154,12 @@ def test_a_wiped_volume_is_replaced_by_a_new_member(
     assert live.uids("pvc")["data-c-0"] != claim
     # Now every quorum has the new member in it.
     with live.losing("b-0"):
-        for change in ("wipe", *PAUSES_S):
+        for change in ("wipe", *teller.pauses_s):
             teller.verify(change)
 
 
 @pytest.mark.full
-def test_no_planned_change_stalled_a_commit_for_over_a_second() -> None:
-    print(PAUSES_S)
-    assert PAUSES_S.keys() == {"scale", "roll", "drain"}
-    assert max(PAUSES_S.values()) <= 1, PAUSES_S
+def test_no_planned_change_stalled_a_commit_for_over_a_second(teller: Teller) -> None:
+    print(teller.pauses_s)
+    assert teller.pauses_s.keys() == {"scale", "roll", "drain"}
+    assert max(teller.pauses_s.values()) <= 1, teller.pauses_s

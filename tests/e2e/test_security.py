@@ -83,8 +83,10 @@ def silent_timeslave(namespace: Namespace) -> Iterator[None]:
     """A pod that never says what it trusts. It has an owner, so the DaemonSet leaves it be."""
     uid = namespace.get("pod/teller")["metadata"]["uid"]
     owner = {"apiVersion": "v1", "kind": "Pod", "name": "teller", "uid": uid, "controller": True}
-    labels = {"truespan.dev/universe": "safe", "app.kubernetes.io/component": "timeslave"}
-    metadata = {"name": "silent", "labels": labels, "ownerReferences": [owner]}
+    # With the marks of a real one, the operator does not restart it as outdated.
+    real, *_ = namespace.get("pods", "--selector=app.kubernetes.io/component=timeslave")["items"]
+    marks = {key: real["metadata"][key] for key in ("labels", "annotations")}
+    metadata = {"name": "silent", "ownerReferences": [owner], **marks}
     container = {"name": "silent", "image": IMAGE, "command": ["sleep", "600"]}
     spec = {"containers": [container], "terminationGracePeriodSeconds": 0}
     namespace.apply({"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": spec})
@@ -133,7 +135,7 @@ def test_the_authority_is_rotated_under_transfers_with_the_operator_killed_midwa
     def is_switched() -> bool:
         return "overlapEnds" in safe.get(SAFE)["status"]["certificates"]
 
-    with teller.transferring("rotated", tellers=2) as summary:
+    with teller.through_planned("rotated") as summary:
         with silent_timeslave(safe):
             safe.patch_spec(SAFE, security={"caGeneration": 2})
             safe.expect(SAFE, "Reconciled", False, saying="waiting for silent to trust")
@@ -149,7 +151,7 @@ def test_the_authority_is_rotated_under_transfers_with_the_operator_killed_midwa
     assert held(safe, "safe-node").certificate.issuer != old.certificate.issuer
     assert status_for(safe, "old").startswith("ready"), "it has the overlap to reload in"
 
-    with teller.transferring("retired", tellers=2) as summary:
+    with teller.through_planned("retired") as summary:
         safe.patch_spec(SAFE, security={"caOverlapSeconds": 0})
         safe.expect(SAFE, "Reconciled", True)
         assert len(held(safe, "safe-node").trusted) == 1
@@ -158,6 +160,13 @@ def test_the_authority_is_rotated_under_transfers_with_the_operator_killed_midwa
         status_for(safe, "old")
     teller.verify("rotated")
     assert lives(safe) == before
+
+
+@pytest.mark.full
+def test_the_rotation_stalled_no_commit_for_over_a_second(teller: Teller) -> None:
+    print(teller.pauses_s)
+    assert teller.pauses_s.keys() == {"rotated", "retired"}
+    assert max(teller.pauses_s.values()) <= 1
 
 
 def test_a_users_secret_takes_over_with_no_restart(safe: Namespace) -> None:
