@@ -17,6 +17,7 @@ CACHED_CHARACTERS = 500_000
 
 _ENTRY_OVERHEAD_CHARACTERS = 200
 _CHARACTERS_ON_THE_LOOP = 1_000
+_EXPANSIONS_ON_THE_LOOP = 3
 _BULK_CHARACTERS = 20_000
 
 ParameterTypes = Mapping[str, Type | None]
@@ -105,10 +106,12 @@ class Engine:
 
 
 def _is_quick(sql: str, schema: Schema) -> bool:
-    """WITH and views are expanded where they are used, so they can make much of a short text."""
+    """WITH, views, stars and nested queries expand, so they can make much of a short text."""
     if len(sql) > _CHARACTERS_ON_THE_LOOP:
         return False
     text = sql.lower()
+    if text.count("select") > _EXPANSIONS_ON_THE_LOOP or text.count("*") > _EXPANSIONS_ON_THE_LOOP:
+        return False
     names = (view.name.rpartition(".")[2].lower() for view in schema.views)
     return not any(word in text for word in ("with", *names))
 

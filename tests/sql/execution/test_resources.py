@@ -176,3 +176,10 @@ def test_long_queries_take_turns_so_that_the_loop_does_not_wait_for_them_all():
         return max(turns[10:])
 
     assert asyncio.run(busiest_turn()) == 1
+
+
+def test_a_statement_that_expands_to_too_many_subqueries_is_refused(plain, monkeypatch):
+    monkeypatch.setattr("truespan.sql.plan.planner.MAX_SUBQUERIES", 3)
+    assert plain.query("SELECT (SELECT (SELECT 1)), (SELECT 2)") == [(1, 2)]
+    with pytest.raises(InvalidArgument, match="over 3 subqueries"):
+        plain.prepare("SELECT (SELECT (SELECT 1)), (SELECT (SELECT 2))")

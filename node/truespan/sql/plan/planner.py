@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from truespan.errors import Unimplemented
+from truespan.errors import InvalidArgument, Unimplemented
 from truespan.sql import algebra
 from truespan.sql.algebra import Expression, Parameter, Relation, Variable, Yield
 from truespan.sql.algebra.rewriting import conjuncts_of, filtered, rewritten
@@ -23,6 +23,9 @@ from truespan.sql.plan.join_order import can_reorder, reordered
 from truespan.sql.plan.joins import Joining, plan_join
 from truespan.sql.plan.pushdown import push_filters
 
+MAX_SUBQUERIES = 20_000
+"""One is planned for each use of an alias that names it, so nesting can multiply them."""
+
 _MAX_SEMI_JOINS = 8
 """Of one filter. Each makes the plan deeper."""
 
@@ -30,17 +33,22 @@ _MAX_SEMI_JOINS = 8
 def plan(relation: Relation, setting: Setting) -> Operator:
     """Its rows are those of `relation`, with the values in the same order."""
     variables = algebra.variables_of(relation)
-    planner = Planner(setting, (), itertools.count(1))
+    planner = Planner(setting, (), itertools.count(1), itertools.count(1))
     return arranged(planner.plan(push_filters(relation), demand_for(variables)).operator, variables)
 
 
 class Planner:
     def __init__(
-        self, setting: Setting, outer: Sequence[Parameter], numbers: Iterator[int]
+        self,
+        setting: Setting,
+        outer: Sequence[Parameter],
+        numbers: Iterator[int],
+        subqueries: Iterator[int],
     ) -> None:
         self.setting = setting
         self.outer = outer
         self._numbers = numbers
+        self._subqueries = subqueries
 
     def number(self) -> int:
         return next(self._numbers)
@@ -88,12 +96,14 @@ class Planner:
         if not isinstance(subquery, algebra.Subquery):
             _check_repeatable(subquery)
             return subquery
+        if (number := next(self._subqueries)) > MAX_SUBQUERIES:
+            raise InvalidArgument(f"The statement expands to over {MAX_SUBQUERIES:,} subqueries")
         is_exists = subquery.yields is Yield.EXISTS
         variables = [] if is_exists else algebra.variables_of(subquery.relation)
         demand = Demand(frozenset(variables), is_limited=is_exists)
-        planner = Planner(self.setting, subquery.parameters, self._numbers)
+        planner = Planner(self.setting, subquery.parameters, self._numbers, self._subqueries)
         operator = planner.plan(push_filters(subquery.relation), demand).operator
-        return Subquery(subquery, arranged(operator, variables), self.number()).call
+        return Subquery(subquery, arranged(operator, variables), number).call
 
     def _filter(self, relation: algebra.Filter, demand: Demand) -> Planned:
         conjuncts = conjuncts_of(relation.condition)
