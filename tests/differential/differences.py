@@ -1,18 +1,35 @@
-"""Where Truespan's scalar and aggregate functions differ from the evaluator's on purpose."""
+"""Where Truespan's functions differ from the evaluator's, and why.
+
+The generator also leaves out three things that Truespan accepts and the evaluator refuses: a bare
+NULL beside an operator, as in `1 + NULL`; a name in `WITH(...)` that is defined by an aggregate;
+and `%F` and the ISO weeks in PARSE_DATE, which the evaluator's C library cannot read.
+"""
 
 import math
+import re
+
+from truespan.errors import InvalidArgument, OutOfRange
 
 
 def is_deliberate(text, found, expected):
     """Each outcome is an error, or a type's name with a value."""
-    if isinstance(found, Exception) or isinstance(expected, Exception):
+    if isinstance(expected, InvalidArgument) and isinstance(found, OutOfRange):
+        # The evaluator's code for a float literal too large for a NUMERIC depends on where it is.
+        return str(expected).startswith("Invalid NUMERIC value")
+    if isinstance(expected, OutOfRange) and not isinstance(found, Exception):
+        # GoogleSQL leaves it open whether an operand that cannot matter is evaluated.
+        return re.search(r" (AND|OR) ", re.sub(r"BETWEEN.*? AND ", "", text)) is not None
+    if isinstance(expected, Exception):
         return False
-    ours, theirs = found[1], expected[1]
+    ours, theirs = None if isinstance(found, Exception) else found[1], expected[1]
+    # The evaluator cuts the year, month and day down to 32 bits before it checks them.
+    if re.search(r"\bDATE\(", text) and ours is None:
+        return re.search(r"\d{16}", text) is not None
     # Spanner documents that ANY_VALUE passes over NULL. The evaluator takes the first row.
     if text.startswith("(SELECT ANY_VALUE("):
-        return theirs is None
+        return theirs is None and ours is not None
     # Spanner documents that an average with one infinity is that infinity. The evaluator keeps a
     # running mean, which it turns into NaN.
-    if text.startswith("(SELECT AVG(") and isinstance(theirs, float):
+    if text.startswith("(SELECT AVG(") and isinstance(theirs, float) and isinstance(ours, float):
         return math.isinf(ours) and math.isnan(theirs)
     return False

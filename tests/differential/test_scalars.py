@@ -52,11 +52,9 @@ class Judge:
                 continue
             found = _outcome(self._ask_database, sql, parameters)
             compared += 1
+            text += f" {expressions.parameters or ''}"
             if not _agree(found, expected, is_inexact) and not is_deliberate(text, found, expected):
-                given = expressions.parameters or ""
-                disagreements.append(
-                    f"{text} {given}\n  gave {found!r:.300}\n  not  {expected!r:.300}"
-                )
+                disagreements.append(f"{text}\n  gave {found!r:.300}\n  not  {expected!r:.300}")
         assert not disagreements, "\n".join(sorted(disagreements, key=len)[:5])
         assert compared > len(makers) // 2
 

@@ -19,6 +19,14 @@ INVALID = {
     "SELECT [] IN UNNEST([])": "No matching signature",
     "SELECT [1] = [1]": "No matching signature",
     "SELECT [1, 'a']": "common supertype",
+    "SELECT [(1" + ", 1" * 1_000 + ")]": "at most 1000 fields",
+    "SELECT " + "STRUCT(" * 16 + "1" + ")" * 16: "more than 15 levels",
+    "SELECT "
+    + "WITH(a AS (K, K), "
+    + "WITH(a AS (a, a), " * 14
+    + "1"
+    + ")" * 15
+    + " FROM T": "fields in all",
     "SELECT [[1]]": "Arrays of arrays",
     "SELECT CAST(D AS INT64) FROM T": "Invalid cast from DATE to INT64",
     "SELECT 1 FROM T WHERE D = 'x'": "Could not cast literal 'x' to type DATE",

@@ -25,6 +25,15 @@ VALUES = {
     "BIT_REVERSE(-100, FALSE)": "4179340454199820287",
     "TO_BASE32(b'abcde\\xff')": "MFRGGZDF74======",
     "FROM_BASE32('MFRGGZDF74======')": "abcde\\xff",
+    "FARM_FINGERPRINT('1footrue')": "-1541654101129638711",
+    "TO_BASE64(ZSTD_COMPRESS('string_value'))": "KLUv/SAMYQAAc3RyaW5nX3ZhbHVl",
+    "ZSTD_DECOMPRESS_TO_STRING(ZSTD_COMPRESS('é', level => 19))": "é",
+    "ZSTD_DECOMPRESS_TO_BYTES(ZSTD_COMPRESS('abc'), size_limit => 2)": OutOfRange,
+    "ZSTD_DECOMPRESS_TO_BYTES(b'abc')": OutOfRange,
+    "NET.REG_DOMAIN('//user:password@a.b.Amazon.Co.UK:80/x')": "Amazon.Co.UK",
+    "NET.PUBLIC_SUFFIX('a.blogspot.com'), NET.PUBLIC_SUFFIX('例子.中国')": "(com, 中国)",
+    "NET.REG_DOMAIN('a.b'), NET.REG_DOMAIN('com'), NET.REG_DOMAIN('')": "(NULL, NULL, NULL)",
+    "NET.REG_DOMAIN('www.Example.com.'), NET.REG_DOMAIN('a..b.com')": "(Example.com., NULL)",
     "ROUND(2.5), ROUND(-2.5), ROUND(NUMERIC '123.7', -1)": "(3.0, -3.0, 120)",
     "SPLIT_SUBSTR('www.abc.xyz.com', '.', -3, 2)": "abc.xyz",
     "REGEXP_REPLACE('# Heading', r'^# (.+)$', r'<h1>\\1</h1>')": "<h1>Heading</h1>",
@@ -105,7 +114,7 @@ def test_a_result_that_would_be_huge_is_refused(database, text):
 
 
 def test_nested_lambdas_cannot_run_for_ever(database, monkeypatch):
-    monkeypatch.setattr("truespan.sql.execute.expressions.MAX_LAMBDA_S", 0.01)
+    monkeypatch.setattr("truespan.sql.functions.sizes.MAX_LOOP_S", 0.01)
     inner = "ARRAY_INCLUDES(a, y -> ARRAY_INCLUDES(a, z -> x + y + z < 0))"
     with pytest.raises(OutOfRange, match="takes too long"):
         database.query(f"SELECT WITH(a AS GENERATE_ARRAY(1, 16000), ARRAY_FILTER(a, x -> {inner}))")

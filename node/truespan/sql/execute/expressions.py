@@ -1,11 +1,8 @@
 """Expressions as closures over a row and the statement's parameters."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
-from operator import itemgetter
 
-from truespan.errors import OutOfRange
 from truespan.schema.layout import Values
 from truespan.schema.types import Kind, Value
 from truespan.sql.algebra import (
@@ -20,10 +17,7 @@ from truespan.sql.algebra import (
     is_fixed,
 )
 from truespan.sql.functions.operators import equal
-from truespan.sql.functions.sizes import check_size, rough_size
-
-MAX_LAMBDA_S = 1.0
-"""Of processor time, for one array and the lambdas within its own. Nothing can interrupt them."""
+from truespan.sql.functions.sizes import check_size, in_time, rough_size
 
 Bindings = dict[object, Value]
 """One run's parameters by name, and what closures have worked out from them, by closure."""
@@ -51,19 +45,6 @@ def compile_expression(expression: Expression, variables: Sequence[Variable] = (
     if expression.form in _INFORMED_FORMS:
         return _INFORMED_FORMS[expression.form](expression, *arguments)
     return _FORMS[expression.form](*arguments)
-
-
-def compile_row(
-    expressions: Sequence[Expression], variables: Sequence[Variable]
-) -> Callable[[list[Values], Bindings], list[Values]]:
-    """A function from a page to the page of `expressions`."""
-    if list(expressions) == list(variables):
-        return lambda page, bindings: page
-    if len(expressions) > 1 and all(isinstance(each, Variable) for each in expressions):
-        pick = itemgetter(*map(variables.index, expressions))
-        return lambda page, bindings: list(map(pick, page))
-    parts = [compile_expression(each, variables) for each in expressions]
-    return lambda page, bindings: [tuple([part(row, bindings) for part in parts]) for row in page]
 
 
 def _against_constant(apply: Callable[..., Value], position: int, constant: Value) -> Evaluate:
@@ -243,13 +224,11 @@ def _lambda(expression: Special, array: Evaluate, *rest: Evaluate) -> Evaluate:
     body = rest[-1]
 
     def outcomes(elements: list[Value], row: Values, bindings: Bindings) -> Iterator[Value]:
-        deadline, size = time.thread_time() + MAX_LAMBDA_S, 0
-        for offset, element in enumerate(elements):
+        size = 0
+        for offset, element in enumerate(in_time(expression.form.value, elements)):
             bindings[element_name], bindings[offset_name] = element, offset
             yield (outcome := body(row, bindings))
             check_size(expression.form.value, size := size + rough_size(outcome))
-            if time.thread_time() > deadline:
-                raise OutOfRange(f"{expression.form.value} takes too long over one array")
 
     def evaluate(row: Values, bindings: Bindings) -> Value:
         if (elements := array(row, bindings)) is None:

@@ -1,6 +1,7 @@
 """Functions of arrays. Those that take a lambda are forms, and so are the executor's."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import AnyStr
 
@@ -99,7 +100,7 @@ def generate(first: Value, last: Value, step: Value, advance: Apply) -> list[Val
     """`advance` gives the next element from one and the step, or None if there can be no more."""
     if any(each != each for each in (first, last, step)):
         raise OutOfRange("Sequence start, end, and step cannot be NaN.")
-    if not step or abs(step) == float("inf"):
+    if not step or math.isinf(step):
         raise OutOfRange(f"Sequence step cannot be {step}.")
     elements: list[Value] = []
     while first is not None and (first <= last if step > 0 else first >= last):
@@ -110,6 +111,10 @@ def generate(first: Value, last: Value, step: Value, advance: Apply) -> list[Val
         elements.append(first)
         first = advance(first, step)
     return elements
+
+
+def _finite_sum(value: float, step: float) -> float | None:
+    return None if math.isinf(total := value + step) and math.isfinite(value) else total
 
 
 def _generating(type_: Type, add: Apply) -> Signature:
@@ -143,7 +148,7 @@ FUNCTIONS: Functions = {
     ],
     "GENERATE_ARRAY": [
         _generating(INT64, int.__add__),
-        _generating(FLOAT64, float.__add__),
+        _generating(FLOAT64, _finite_sum),
         _generating(NUMERIC, EXACT.add),
     ],
 }

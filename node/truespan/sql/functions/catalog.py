@@ -5,12 +5,15 @@ from collections.abc import Sequence
 
 from truespan.schema.types import Type, Value
 from truespan.sql.functions import (
+    addresses,
     arithmetic,
     arrays,
     bits,
+    compression,
     durations,
     encodings,
     formatting,
+    hashes,
     json_edits,
     json_paths,
     json_values,
@@ -37,6 +40,7 @@ from truespan.sql.functions.signatures import (
 _MODULES = (
     *(operators, arithmetic, bits, mathematics),
     *(strings, patterns, formatting, encodings, arrays),
+    *(hashes, compression, addresses),
     *(times, time_formats, time_parsing, durations),
     *(json_values, json_paths, json_edits),
 )

@@ -12,6 +12,7 @@ from truespan.schema.types import BOOL, JSON, Type, Value
 from truespan.sql.functions.json_paths import ABSENT, PATH, Step, child, follow, steps
 from truespan.sql.functions.json_values import finished, to_document, typed
 from truespan.sql.functions.signatures import OWN, Functions, Option, Signature, all_checked
+from truespan.sql.functions.sizes import in_time
 
 MAX_ARRAY_LENGTH = 1_000_000
 
@@ -31,7 +32,7 @@ class _Padding:
         array += [None] * (length - len(array))
 
 
-Edit = Callable[[list[Document], Path, Type, Value, bool, _Padding], None]
+Edit = Callable[[list[Document], Path, list[Document], bool, _Padding], None]
 """It is given the document as the one element of a list, so that even the top has a parent."""
 
 
@@ -40,7 +41,7 @@ def _takes(node: Document, step: Step) -> bool:
 
 
 def _set(
-    holder: Document, path: Path, type_: Type, value: Value, may_create: bool, padding: _Padding
+    holder: Document, path: Path, new: list[Document], may_create: bool, padding: _Padding
 ) -> None:
     if not may_create and follow(holder, path) is ABSENT:
         return
@@ -53,7 +54,7 @@ def _set(
         if isinstance(step, int):
             padding.extend(node, step + 1)
         if following is None:
-            node[step] = to_document(type_, value)
+            node[step] = new[0]
         elif (found := child(node, step)) is None or found is ABSENT:
             node[step] = {} if isinstance(following, str) else []
         node = node[step]
@@ -66,31 +67,17 @@ def _array_at(holder: Document, path: Path) -> list[Document] | None:
     return found if isinstance(found, list) else None
 
 
-def _additions(type_: Type, value: Value, spread: bool) -> list[Document]:
-    document = to_document(type_, value)
-    return (document or []) if spread and type_.element else [document]
-
-
-def _append(
-    holder: Document, path: Path, type_: Type, value: Value, spread: bool, padding: _Padding
-) -> None:
+def _append(holder: Document, path: Path, new: list[Document], _: bool, padding: _Padding) -> None:
     if (array := _array_at(holder, path)) is not None:
-        array += _additions(type_, value, spread)
+        array += new
 
 
-def _insert(
-    holder: Document, path: Path, type_: Type, value: Value, spread: bool, padding: _Padding
-) -> None:
-    index = path[-1]
-    if (
-        len(path) > 1
-        and isinstance(index, int)
-        and index >= 0
-        and (array := _array_at(holder, path[:-1])) is not None
-    ):
-        additions = _additions(type_, value, spread)
-        padding.extend(array, index if additions else index + 1)
-        array[index:index] = additions
+def _insert(holder: Document, path: Path, new: list[Document], _: bool, padding: _Padding) -> None:
+    if len(path) < 2 or isinstance(index := path[-1], str) or index < 0:
+        return
+    if (array := _array_at(holder, path[:-1])) is not None:
+        padding.extend(array, index if new else index + 1)
+        array[index:index] = new
 
 
 def _editing(edit: Edit, option: str) -> list[Signature]:
@@ -104,8 +91,10 @@ def _editing(edit: Edit, option: str) -> list[Signature]:
         if text is None or flag is None:
             return text
         holder, padding = [documents.load(text)], _Padding()
-        for change in changes:
-            edit(holder, *change, flag, padding)
+        for path, type_, value in in_time("A change to JSON", changes):
+            new = to_document(type_, value)
+            is_spread = flag and type_.element and edit is not _set
+            edit(holder, path, (new or []) if is_spread else [new], flag, padding)
         return finished(holder[0])
 
     options = [Option(option, BOOL, True)]

@@ -9,7 +9,7 @@ from truespan.schema import documents
 from truespan.schema.documents import Document
 from truespan.schema.types import BOOL, INT64, JSON, STRING, Type, Value, array_of
 from truespan.sql.functions.signatures import Fixed, Functions, Option, Signature, all_checked
-from truespan.sql.functions.sizes import check_size
+from truespan.sql.functions.sizes import check_size, in_time
 
 Step = str | int
 """A key or an index."""
@@ -139,12 +139,13 @@ def _subscript(text: str, step: Step) -> str | None:
 
 
 def _keys(text: str | None, max_depth: int | None, mode: str | None) -> list[str] | None:
-    if text is None or mode is None:
-        return None
+    if mode is not None and mode.lower() not in _LAX_ARRAY_DEPTHS:
+        raise ValueError(f"Invalid JSON mode specified: {mode}")
     if max_depth is not None and max_depth < 1:
         raise ValueError("max_depth must be positive.")
-    if (array_depth := _LAX_ARRAY_DEPTHS.get(mode.lower())) is None:
-        raise ValueError(f"Invalid JSON mode specified: {mode}")
+    if text is None or mode is None:
+        return None
+    array_depth = _LAX_ARRAY_DEPTHS[mode.lower()]
 
     def walk(node: Document, prefix: str, depth: int, arrays: int) -> Iterator[str]:
         if isinstance(node, list) and arrays < array_depth:
@@ -178,7 +179,7 @@ def _holds(outer: Document, inner: Document) -> bool:
         any(_holds(candidate, each) for candidate in nested)
         if isinstance(each, dict | list)
         else (type(each) is bool, each) in plain
-        for each in inner
+        for each in in_time("JSON_CONTAINS", inner)
     )
 
 

@@ -1,6 +1,7 @@
 """LIKE and regular expressions. RE2 matches both, so no pattern can make it backtrack."""
 
 import functools
+import itertools
 import re
 from collections.abc import Iterator
 from typing import Any, AnyStr
@@ -10,7 +11,7 @@ import re2
 from truespan.errors import OutOfRange
 from truespan.schema.types import BOOL, Value
 from truespan.sql.functions.signatures import Apply, Functions
-from truespan.sql.functions.sizes import check_size
+from truespan.sql.functions.sizes import check_size, in_time
 from truespan.sql.functions.strings import TEXT, TEXTS, encoded, of_text
 
 _LIKE_PIECE = re.compile(r"%+|\\.|[^%_\\]+|.", re.S)
@@ -106,15 +107,12 @@ def _after_character(data: bytes, at: int, is_utf8: bool) -> int:
 
 def _extract_all(value: AnyStr, pattern: AnyStr) -> list[Value]:
     regex, data, at, found = _extractor(pattern), encoded(value), 0, []
-    while match := regex.search(data, at):
-        part = match[regex.groups]
-        found.append(_typed_as(value, part or b""))
-        # The search goes on from the end of the group, not of the whole match.
-        end = match.end() if part is None else match.end(regex.groups)
+    for _ in in_time("REGEXP_EXTRACT_ALL", itertools.count()):
+        if not (match := regex.search(data, at)):
+            break
+        found.append(_typed_as(value, match[regex.groups] or b""))
         at = (
-            end
-            if end > at and match.end() > match.start()
-            else _after_character(data, end, isinstance(value, str))
+            match.end() if match[0] else _after_character(data, match.end(), isinstance(value, str))
         )
         if at >= len(data):
             break
@@ -142,7 +140,7 @@ def _replace(value: AnyStr, pattern: AnyStr, replacement: AnyStr) -> Value:
                 "by the number of a group"
             )
     result, copied = bytearray(), 0
-    for match in _matches(regex, data, isinstance(value, str)):
+    for match in in_time("REGEXP_REPLACE", _matches(regex, data, isinstance(value, str))):
         result += data[copied : match.start()]
         for index, piece in enumerate(pieces):
             result += (match[int(piece)] or b"") if index % 2 and piece != b"\\" else piece

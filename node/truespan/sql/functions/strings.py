@@ -18,7 +18,7 @@ _WHITESPACE = "\t\n\v\f\r \x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + "".joi
 )
 _SOUNDS = {
     letter: str(code)
-    for code, letters in enumerate(("aeiouy", "bfpv", "cgjkqsxz", "dt", "l", "mn", "r"))
+    for code, letters in enumerate(("bfpv", "cgjkqsxz", "dt", "l", "mn", "r"), 1)
     for letter in letters
 }
 
@@ -122,10 +122,10 @@ def _soundex(value: str) -> str:
     letters = [each for each in value if each.isascii() and each.isalpha()]
     if not letters:
         return ""
-    # H and W have no code, and so do not part two letters that sound alike, as vowels do.
-    first, *rest = (_SOUNDS.get(each.lower()) for each in letters)
-    runs = [code for code, _ in itertools.groupby([first or "0", *filter(None, rest)])]
-    return (letters[0] + "".join(runs[1:]).replace("0", "") + "000")[:4]
+    # Vowels have no code, and in GoogleSQL do not part two letters that sound alike.
+    first, *rest = (_SOUNDS.get(each.lower(), "") for each in letters)
+    _, *codes = (code for code, _ in itertools.groupby([first, *filter(None, rest)]))
+    return (letters[0] + "".join(codes) + "000")[:4]
 
 
 def _normalize(value: str, form: Value = "NFC", *, fold: bool) -> str:

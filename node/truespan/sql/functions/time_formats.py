@@ -21,7 +21,7 @@ WEEKDAYS = ("Sunday", "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "S
 
 ELEMENT = re.compile(r"%(E\*S|E\d{1,3}S|E4Y|Ez|[EO]?.)", re.S | re.A)
 SHORTHANDS = {
-    "c": "%a %b %e %H:%M:%S %Y",
+    "c": "%a %b %e %H:%M:%S %E4Y",
     "D": "%m/%d/%y",
     "x": "%m/%d/%y",
     "F": "%E4Y-%m-%d",

@@ -143,6 +143,9 @@ def default_type(operand: Operand) -> Type:
 def supertype(operands: Sequence[Operand]) -> Type | None:
     """The narrowest type that they all coerce to. A struct's field names come from the first."""
     operands = list(map(settled, operands))
+    # A parameter gives way as a literal does, but only to something that is no parameter.
+    if all(isinstance(each, algebra.Parameter) or not each.type for each in operands):
+        operands = [computed(each.type) if each.type else each for each in operands]
     given = list(dict.fromkeys(each.type for each in operands if each.type))
     if not given:
         candidates = [INT64, array_of(INT64)]

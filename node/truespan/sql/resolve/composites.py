@@ -1,13 +1,15 @@
 """Making arrays and structs, and taking them apart."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from truespan.errors import InvalidArgument
 from truespan.schema.types import BOOL, INT64, JSON, STRING, Kind, Type, array_of, struct_of
 from truespan.sql import algebra
 from truespan.sql.algebra import Constant, Expression, Form, Special
 from truespan.sql.parse import syntax
+from truespan.sql.parse.types import MAX_TYPE_DEPTH
 from truespan.sql.resolve import coercion
 from truespan.sql.resolve.coercion import ArrayLiteral, Literal, Operand, StructLiteral, Untyped
 from truespan.sql.resolve.scope import Scope
@@ -15,6 +17,9 @@ from truespan.sql.resolve.scope import Scope
 if TYPE_CHECKING:
     from truespan.sql.resolve.expressions import ExpressionResolver
 
+MAX_STRUCT_FIELDS = 1_000
+MAX_NESTED_FIELDS = 10_000
+"""Counted through every level, since a type can double in size with each."""
 MAX_SPELLED_OUT_STRUCTS = 200
 """A longer IN list of structs is better tested as a set than as a chain of ORs."""
 
@@ -28,6 +33,21 @@ def array(elements: Sequence[Expression], type_: Type) -> Expression:
 
 def array_of_values(elements: Sequence[Expression]) -> Expression:
     return array(elements, array_of(elements[0].type))
+
+
+def struct_type(fields: Iterable[tuple[str, Type]]) -> Type:
+    """The type of a struct that a statement builds, if it is within the limits."""
+    type_ = struct_of(fields)
+    if len(type_.fields) > MAX_STRUCT_FIELDS:
+        raise InvalidArgument(f"A STRUCT can have at most {MAX_STRUCT_FIELDS} fields")
+    level, count = [type_], 0
+    for _ in range(MAX_TYPE_DEPTH):
+        if (count := count + sum(len(each.fields) for each in level)) > MAX_NESTED_FIELDS:
+            raise InvalidArgument(f"A STRUCT can have at most {MAX_NESTED_FIELDS} fields in all")
+        inner = (field.scalar for each in level for _, field in each.fields)
+        if not (level := [each for each in inner if each.kind is Kind.STRUCT]):
+            return type_
+    raise InvalidArgument(f"A STRUCT is nested more than {MAX_TYPE_DEPTH} levels deep")
 
 
 def struct(fields: Sequence[Expression], type_: Type) -> Expression:
@@ -118,7 +138,7 @@ def struct_constructor(resolver: "ExpressionResolver", node: syntax.Call, scope:
     operands = [resolver.operand(each, scope) for each in node.arguments]
     if not node.type:
         types = map(coercion.default_type, operands)
-        return StructLiteral(tuple(operands), struct_of(zip(node.labels, types, strict=True)))
+        return StructLiteral(tuple(operands), struct_type(zip(node.labels, types, strict=True)))
     type_ = resolver.declared_type(node.at, node.type)
     if len(operands) != len(type_.fields):
         raise resolver.source.invalid(

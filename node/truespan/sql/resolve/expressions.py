@@ -90,7 +90,7 @@ class ExpressionResolver:
         return calls.apply(self, at, name, operands)
 
     def struct(self, fields: Sequence[tuple[str, Expression]]) -> Expression:
-        type_ = struct_of((name, value.type) for name, value in fields)
+        type_ = composites.struct_type((name, value.type) for name, value in fields)
         return composites.struct([value for _, value in fields], type_)
 
     def field(self, struct: Expression, index: int) -> Expression:
