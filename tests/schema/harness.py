@@ -90,7 +90,7 @@ class ScriptedDatabase:
         holds.release(holds.by_key[self._transaction.id.key])
 
     def check_integrity(self):
-        self._wait(check_integrity(self._reader(), self._schema))
+        return self._wait(check_integrity(self._reader(), self._schema))
 
     def _wait(self, coroutine):
         return self._universe.run(lambda _: coroutine)

@@ -14,6 +14,7 @@ from tests.simulation.rearranging import CALM, Administrator
 from tests.simulation.schemas import HOUR, ByteSchemas
 from tests.simulation.universe import SimulatedUniverse
 from tests.simulation.workload import DATABASE, TABLES, Workload
+from truespan.storage import pieces
 from truespan.tablet import state, transfers
 from truespan.tablet.context import LogRetention
 
@@ -49,6 +50,7 @@ def simulate(seed, seconds=20, fault_kinds=None):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(state, "_STEPS_BETWEEN_PAUSES", [2, 2_000][seed % 2])
         patch.setattr(transfers, "_PAGE_VERSIONS", [3, 4_000][seed // 2 % 2])
+        patch.setattr(pieces, "PIECE_BYTES", [100, 256 << 10][seed // 4 % 2])
         agreement, leases = Agreement(patch), DisjointLeases(patch)
         shape = len(types), servers_per_zone, retention, types, ByteSchemas()
         with SimulatedUniverse(seed, *shape) as universe:

@@ -46,7 +46,8 @@ class Shape:
                     f"Cannot write into generated column `{table.name}.{column.name}`."
                 )
         defaulted = [] if is_update else [id_ for id_ in rules.defaults if id_ not in ids]
-        self.key_defaults = [id_ for id_ in defaulted if id_ in rules.with_sources(keys)]
+        key_sources = rules.with_sources(keys)
+        self.key_defaults = [id_ for id_ in defaulted if id_ in key_sources]
         self.defaults = [id_ for id_ in defaulted if id_ not in self.key_defaults]
         """For a row that turns out to be new."""
         self.key_generators = rules.generators_of(keys.difference(ids))

@@ -10,6 +10,7 @@ from truespan.sql.functions.protos import Bundle
 from truespan.sql.parse import syntax
 from truespan.sql.parse.cursor import Cursor
 from truespan.sql.parse.expressions import expression
+from truespan.sql.parse.lexer import TokenKind, tokenize
 from truespan.sql.parse.source import Source
 from truespan.sql.resolve import coercion
 from truespan.sql.resolve.expressions import ExpressionResolver
@@ -58,7 +59,10 @@ def _resolve(
         return STAMP, {}, ()
     resolver = ExpressionResolver(source, {})
     resolver.bundle = Bundle(schema)
-    ids = {resolver.variable(each.name, each.type): each.id for each in table.written_columns}
+    # Only the columns that it may name: a table can have a thousand, each with its own formula.
+    words = {each.value.lower() for each in tokenize(source) if each.kind is TokenKind.NAME}
+    named = (each for each in table.written_columns if each.name.lower() in words)
+    ids = {resolver.variable(each.name, each.type): each.id for each in named}
     alias = table.name.rpartition(".")[2]
     row = Range("" if table.find_column(alias) else alias, list(ids))  # An alias hides a column.
     operand = resolver.operand(node, Scope("A schema's expression", [row]))

@@ -6,7 +6,7 @@ Under the state's prefix:
     m        the membership as of that entry
     h        the horizon: outcomes of transactions that began before it are forgotten
     o key    a transaction's outcome
-    p key    a prepared transaction
+    p key    a prepared transaction, in pieces if it is long
     c key    a decision to commit that some participant may not have yet
     d id     a database's charter
     e id     the earliest timestamp at which a database can still be read
@@ -25,6 +25,7 @@ from msgspec.msgpack import encode
 from truespan.paxos.membership import Membership
 from truespan.paxos.messages import Entry, Position
 from truespan.runtime.disk import Batch, Disk, Pair
+from truespan.storage import pieces
 from truespan.storage.mvcc import DELETED, VersionStore
 from truespan.storage.spans import subtract, with_prefix
 from truespan.tablet.commands import (
@@ -45,6 +46,7 @@ from truespan.tablet.writes import Charter, Delete, Patch, Put, merge_cells, sta
 T = TypeVar("T")
 
 _STEPS_BETWEEN_PAUSES = 2_000
+_TRANSACTION_KEY_BYTES = 16
 
 
 class Decision(msgspec.Struct, array_like=True, frozen=True):
@@ -61,7 +63,7 @@ class TabletState:
         self.applied = self._load(b"a", Position) or Position()
         self.membership = self._load(b"m", Membership) or Membership()
         self.horizon_ns = self._load(b"h", int) or 0
-        self.prepared = dict(self._load_all(b"p", Prepare))
+        self.prepared = self._load_prepared()
         self.decisions = dict(self._load_all(b"c", Decision))
         self.charters = {each.database: each for _, each in self._load_all(b"d", Charter)}
         self.earliest_ns = {int.from_bytes(id): ns for id, ns in self._load_all(b"e", int)}
@@ -164,10 +166,10 @@ class TabletState:
                 self._record(batch, key, outcome)
             case Prepare():
                 self.prepared[command.transaction.key] = command
-                batch.put(self.prefix + b"p" + command.transaction.key, encode(command))
+                pieces.put(batch, self.prefix + b"p" + command.transaction.key, encode(command))
             case Finish(key, timestamp_ns):
                 del self.prepared[key]
-                batch.delete(self.prefix + b"p" + key)
+                pieces.delete(self._disk, batch, self.prefix + b"p" + key)
                 self._record(batch, key, Outcome.of_decision(timestamp_ns))
             case Forget(decisions, began_before_ns):
                 self._forget(batch, decisions, began_before_ns)
@@ -219,6 +221,12 @@ class TabletState:
     def _load(self, name: bytes, kind: type[T]) -> T | None:
         value = self._disk.get(self.prefix + name)
         return None if value is None else msgspec.msgpack.decode(value, type=kind)
+
+    def _load_prepared(self) -> dict[bytes, Prepare]:
+        prefix = self.prefix + b"p"
+        pairs = self._disk.scan(*with_prefix(prefix))
+        whole = pieces.joined(pairs, len(prefix) + _TRANSACTION_KEY_BYTES)
+        return {k[len(prefix) :]: msgspec.msgpack.decode(v, type=Prepare) for k, v in whole}
 
     def _load_all(self, name: bytes, kind: type[T]) -> Iterator[tuple[bytes, T]]:
         prefix = self.prefix + name
