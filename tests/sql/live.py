@@ -7,10 +7,11 @@ from truespan.runtime.tasks import Tasks
 from truespan.schema.layout import index_layout_of, layout_of
 from truespan.schema.model import Schema
 from truespan.schema.mutations import Operation, WriteRows, commit_mutations
+from truespan.schema.recent import decode_schema
 from truespan.sql.ddl import apply_ddl, schema_ddl
 from truespan.sql.formulas import compile_formula
 from truespan.sql.online.changes import SchemaChanges
-from truespan.sql.online.jobs import Job, decode_schema, list_jobs
+from truespan.sql.online.jobs import Job, list_jobs
 from truespan.sql.online.upkeep import Upkeep
 
 

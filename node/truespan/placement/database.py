@@ -1,5 +1,6 @@
 """A database as the catalog describes it."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Protocol, Self
 
@@ -14,6 +15,12 @@ from truespan.tablet.writes import Charter
 
 RESTORING = ".restoring-"
 """In the name of a database that a restore is filling. CREATE DATABASE allows no such name."""
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def _table_span(database_id: int, table_id: int) -> Span:
+    """Each change of a schema or of its placement asks for those of all its tables."""
+    return with_prefix(b"\x01" + database_id.to_bytes(4) + table_id.to_bytes(4))
 
 
 class Move(msgspec.Struct, frozen=True):
@@ -71,13 +78,13 @@ class Database(msgspec.Struct, frozen=True):
             )
 
     def table_prefix(self, table_id: int) -> bytes:
-        return b"\x01" + self.id.to_bytes(4) + table_id.to_bytes(4)
+        return _table_span(self.id, table_id)[0]
 
     def table_id_of(self, key: bytes) -> int:
         return int.from_bytes(key[5:9])
 
     def table_span(self, table_id: int) -> Span:
-        return with_prefix(self.table_prefix(table_id))
+        return _table_span(self.id, table_id)
 
     @property
     def span(self) -> Span:

@@ -2,7 +2,6 @@
 
 import base64
 import binascii
-import functools
 from collections.abc import Callable, Sequence
 
 from truespan.errors import InvalidArgument, TruespanError
@@ -10,10 +9,9 @@ from truespan.placement.database import Database
 from truespan.schema import values
 from truespan.schema.layout import Key, directory_of, layout_of
 from truespan.schema.model import Column, Schema, Table
+from truespan.schema.recent import decode_schema
 from truespan.schema.types import Kind, Value
 from truespan.storage.spans import Span
-
-_schema = functools.lru_cache(maxsize=64)(Schema.decode)
 
 _PARSERS: dict[Kind, Callable[[str], Value]] = {
     Kind.BOOL: lambda text: {"true": True, "false": False}[text.lower()],
@@ -30,15 +28,15 @@ _PARSERS: dict[Kind, Callable[[str], Value]] = {
 
 class Directories:
     def retention_ns(self, schema: bytes) -> int:
-        return _schema(schema).retention_s * values.SECOND_NS
+        return decode_schema(schema).retention_s * values.SECOND_NS
 
     def directory_of(self, database: Database, key: bytes) -> bytes | None:
-        return directory_of(database, _schema(database.schema), key)
+        return directory_of(database, decode_schema(database.schema), key)
 
     def span_of(
         self, database: Database, table: str, start: Sequence[str], end: Sequence[str]
     ) -> Span:
-        schema = _schema(database.schema)
+        schema = decode_schema(database.schema)
         found = schema.table(table)
         if found.parent_id is not None:
             root = schema.lineage(found)[0].name
@@ -51,14 +49,14 @@ class Directories:
         return first, last
 
     def index_spans(self, database: Database, table: str) -> list[Span]:
-        schema = _schema(database.schema)
+        schema = decode_schema(database.schema)
         root = schema.table(table)
         indexes = (index for each in (root, *schema.descendants(root)) for index in each.indexes)
         return [database.table_span(index.id) for index in indexes if index.parent_id is None]
 
     def key_of(self, database: Database, table: str, key: Sequence[str]) -> bytes:
         """The start of the directory of a row of any table, from its key or the first of it."""
-        schema = _schema(database.schema)
+        schema = decode_schema(database.schema)
         found = schema.table(table)
         return directory_start(database, schema, found, _parse_key(found, key))
 

@@ -9,6 +9,7 @@ from truespan.errors import AlreadyExists, TruespanError
 from truespan.runtime.clock import SECOND_NS
 from truespan.runtime.tasks import Tasks
 from truespan.schema.model import Schema
+from truespan.schema.recent import decode_schema
 from truespan.sql.online import jobs
 from truespan.sql.online.jobs import Announce, Job
 from truespan.sql.online.runner import Runner
@@ -36,7 +37,7 @@ class SchemaChanges:
         while True:
             database = await self._catalog.database(job.database, refresh=True)
             queue = await jobs.list_jobs(self._catalog, f"{job.database}/")
-            live = jobs.decode_schema(database.schema)
+            live = decode_schema(database.schema)
             now_ns = self._gateway.truetime.now().latest
             job = replace(job, database_id=database.id, submitted_ns=now_ns)
             if queue or live.change:
@@ -64,7 +65,7 @@ class SchemaChanges:
             queue = await jobs.list_jobs(self._catalog, f"{name}/")
             if database.version == (await self._catalog.database(name, refresh=True)).version:
                 break
-        schema = jobs.decode_schema(database.schema).settled
+        schema = decode_schema(database.schema).settled
         for job in queue:
             if job.database_id == database.id and not (job.failure or job.is_cancelled):
                 with contextlib.suppress(TruespanError):

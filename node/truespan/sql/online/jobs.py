@@ -9,6 +9,7 @@ from truespan import errors
 from truespan.errors import TruespanError, check_format
 from truespan.placement.database import Database
 from truespan.schema.model import Schema
+from truespan.schema.recent import encode_schema
 from truespan.sql.ddl import apply_ddl_gently
 from truespan.sql.online.stages import stages_between
 from truespan.transaction.catalog import Catalog, Overtaken
@@ -26,11 +27,6 @@ _ERRORS = {
         errors.Unimplemented,
     )
 }
-
-_RECENT_SCHEMAS = 16
-
-_recent: dict[bytes, Schema] = {}
-"""Each change starts from what the last one stored, and tables keep what they have worked out."""
 
 
 class Failure(msgspec.Struct, frozen=True):
@@ -125,24 +121,9 @@ def replacing(
     def change(current: Database) -> tuple[bytes, tuple[int, ...]]:
         if (current.id, current.version) != (base.id, base.version):
             raise Overtaken
-        encoded = schema.encode()
-        _remember(encoded, schema)
-        return encoded, schema.root_table_ids
+        return encode_schema(schema), schema.root_table_ids
 
     return change
-
-
-def decode_schema(encoded: bytes) -> Schema:
-    return _remember(
-        encoded, _recent.pop(encoded) if encoded in _recent else Schema.decode(encoded)
-    )
-
-
-def _remember(encoded: bytes, schema: Schema) -> Schema:
-    _recent[encoded] = schema
-    if len(_recent) > _RECENT_SCHEMAS:
-        del _recent[next(iter(_recent))]
-    return schema
 
 
 def _decode(record: bytes) -> Job:

@@ -26,6 +26,7 @@ from truespan.runtime.clock import SECOND_NS
 from truespan.schema.changes import Changes
 from truespan.schema.layout import Key, layout_of
 from truespan.schema.model import Change, Schema, Table
+from truespan.schema.recent import decode_schema
 from truespan.sql.formulas import compile_formula
 from truespan.sql.online import jobs, walks
 from truespan.sql.online.jobs import Announce, Failure, Job
@@ -83,7 +84,7 @@ class Runner:
         database = await self._catalog.database(self.job.database, refresh=True)
         if database.id != self.job.database_id:
             raise DatabaseNotFound(database.name)
-        job, schema = self.job.stamped(database.schema_ns), jobs.decode_schema(database.schema)
+        job, schema = self.job.stamped(database.schema_ns), decode_schema(database.schema)
         if job.is_finished:
             records = {**self._announce(job), job.key: None}
             await self._catalog.swap_records(Swap(job.key, self.job.encode(), records))

@@ -20,10 +20,10 @@ from truespan.schema.changes import Changes
 from truespan.schema.layout import Key, Layout, layout_of
 from truespan.schema.model import Remains, Schema, Table
 from truespan.schema.reads import KeySet
+from truespan.schema.recent import decode_schema
 from truespan.sql.formulas import compile_formula
 from truespan.sql.online import walks
 from truespan.sql.online.changes import SchemaChanges
-from truespan.sql.online.jobs import decode_schema
 from truespan.storage.spans import point
 from truespan.tablet.writes import Delete, Put, Row
 from truespan.transaction.gateway import Gateway

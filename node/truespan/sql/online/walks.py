@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from truespan.placement.database import Database
 from truespan.schema.model import Schema
 from truespan.schema.reads import closing
-from truespan.sql.online.jobs import decode_schema
+from truespan.schema.recent import decode_schema
 from truespan.storage.spans import Span, point
 from truespan.tablet.protocol import StaleCatalog
 from truespan.tablet.writes import Row
