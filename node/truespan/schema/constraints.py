@@ -85,9 +85,9 @@ def _check_size(table: Table, column: Column, value: str | bytes | list[Value]) 
     is_string = column.type.scalar.kind is Kind.STRING
     limit = column.max_length or (limits.MAX_STRING_LENGTH if is_string else limits.MAX_CELL_BYTES)
     items = value if isinstance(value, list) else [value]
-    size = max((len(item) for item in items if isinstance(item, str | bytes)), default=0)
+    size = max(map(len, filter(None, items)), default=0) if _has_lengths(items) else 0
     if size <= limit:
-        size, limit = sum(map(size_of, items)), limits.MAX_CELL_BYTES
+        size, limit = size_of(value), limits.MAX_CELL_BYTES
     if size > limit:
         raise FailedPrecondition(
             f"New value exceeds the maximum size limit for this column: "
@@ -95,9 +95,16 @@ def _check_size(table: Table, column: Column, value: str | bytes | list[Value]) 
         )
 
 
+def _has_lengths(items: list[Value]) -> bool:
+    return isinstance(next(filter(None, items), None), str | bytes)
+
+
 def size_of(value: Value) -> int:
-    if isinstance(value, list):
-        return sum(map(size_of, value))
+    if isinstance(value, list):  # Of a million elements perhaps, so with no loop in Python.
+        if not _has_lengths(value):
+            return 8 * len(value)
+        present = list(filter(None, value))
+        return size_of(present[0][:0].join(present)) + 8 * value.count(None)
     if isinstance(value, str):
         return len(value if value.isascii() else value.encode())
     return len(value) if isinstance(value, bytes) else 8
