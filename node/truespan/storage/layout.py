@@ -2,7 +2,7 @@
 
     m name                          the server's own records
     g group(4) r name               one replica's own records: its promises, its log's start
-    g group(4) l index(8)           its Paxos log
+    g group(4) l index(8)           its Paxos log, with long entries in `pieces`
     g group(4) s generation(4) ...  its replicated state, which is what a snapshot copies
 
 Numbers are big-endian. A snapshot is received into the next generation, which one write

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from truespan.runtime.disk import Batch, Disk
+from truespan.storage import pieces
 from truespan.storage.layout import log_prefix
 from truespan.storage.spans import prefix_end
 
@@ -14,10 +15,11 @@ class LogStore:
         self._end = prefix_end(self._prefix)
 
     def put(self, batch: Batch, index: int, entry: bytes) -> None:
-        batch.put(self._key(index), entry)
+        pieces.put(batch, self._key(index), entry)
 
     def read_from(self, index: int) -> Iterator[bytes]:
-        return (entry for _, entry in self._disk.scan(self._key(index), self._end))
+        first = self._key(index)
+        return (entry for _, entry in pieces.joined(self._disk.scan(first, self._end), len(first)))
 
     def drop_from(self, batch: Batch, index: int) -> None:
         batch.delete_range(self._key(index), self._end)
