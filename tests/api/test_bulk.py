@@ -95,6 +95,10 @@ def test_a_partitioned_dml_transaction_does_nothing_else(session):
     ):
         with refused("INVALID_ARGUMENT", "artition"):
             partitioned_dml(session, sql)
+    planned = partitioned_dml(session, "DELETE FROM T WHERE TRUE", query_mode="PLAN")
+    assert planned.stats.query_plan.plan_nodes
+    with refused("UNIMPLEMENTED", "Statistics"):
+        partitioned_dml(session, "DELETE FROM T WHERE TRUE", query_mode="PROFILE")
     id = session.begin(partitioned_dml={})
     for misuse in (
         lambda: session.read(id),
@@ -105,6 +109,18 @@ def test_a_partitioned_dml_transaction_does_nothing_else(session):
         with refused("INVALID_ARGUMENT", "partitioned DML"):
             misuse()
     assert session.values() == ["one", "two", "three"]
+
+
+def test_partitioned_dml_may_change_more_than_one_commit_can(servers):
+    columns = [f"C{number}" for number in range(100)]
+    table = f"CREATE TABLE T (K INT64, {' BOOL, '.join(columns)} BOOL) PRIMARY KEY (K)"
+    session = servers[0].session(servers[0].create_database(table))
+    session.apply(write("insert", *([key] for key in range(850)), columns=["K"]))
+    sql = f"UPDATE T SET {' = TRUE, '.join(columns)} = TRUE WHERE TRUE"
+    with refused("INVALID_ARGUMENT", "too many mutations"):
+        session.sql(sql, BEGIN)
+    assert partitioned_dml(session, sql).stats.row_count_lower_bound == 850
+    assert rows_of(session.sql("SELECT COUNTIF(C0 AND C99) FROM T")) == [["850"]]
 
 
 def test_batch_write_applies_each_group_whole_or_not_at_all(session):

@@ -107,6 +107,18 @@ def test_then_return_is_replayed_and_resumed_without_running_again(session):
         assert messages[-1].stats.row_count_exact == 3
 
 
+def test_dml_whose_rows_cannot_be_returned_is_not_committed(session):
+    transaction = session.begin()
+    sql = "DELETE FROM T WHERE K < @k THEN RETURN " + ", ".join(["REPEAT('x', 1000000)"] * 11)
+    [counted] = session.batch([sql.replace("@k", "2")], transaction, seqno=1).result_sets
+    assert (counted.stats.row_count_exact, len(counted.rows)) == (1, 0)
+    with refused("FAILED_PRECONDITION", "ExecuteStreamingSql"):
+        session.sql(sql, transaction, params={"k": "3"}, seqno=2)
+    with refused("FAILED_PRECONDITION"):
+        session.commit(transaction)
+    assert session.values() == ["one", "two", "three"]
+
+
 def test_commit_stats_count_dml_and_mutations_and_a_repeat_has_them_too(session, servers):
     transaction = session.sql("INSERT INTO T (K, V) VALUES (4, '')", BEGIN).metadata.transaction.id
     commit = {"transaction_id": transaction, "mutations": [write("insert", (5, ""), (6, ""))]}

@@ -33,7 +33,8 @@ def test_a_file_is_split_alike_however_it_was_saved(tmp_path, encoding, newline)
     ("contents", "message"),
     [
         (SCHEMA.encode("cp1252"), "schema.sql: line 1 is not UTF-8"),
-        (b"C\0R\0", "schema.sql: it looks like UTF-16"),
+        (b"C\0R\0", "schema.sql: it has NUL bytes"),
+        (b"-- Nothing;", "schema.sql: it has no statements"),
         (SCHEMA.encode() + b"\n'open", "schema.sql:9: Syntax error: Unclosed string"),
     ],
 )

@@ -14,7 +14,7 @@ from truespan.api.read_write import ReadWrite
 from truespan.api.results import describe
 from truespan.api.statements import Sql, Statements
 from truespan.api.tokens import Resume, resume_fingerprint
-from truespan.errors import InvalidArgument, OutcomeUnknown, Unavailable
+from truespan.errors import InvalidArgument, OutcomeUnknown, Unavailable, Unimplemented
 from truespan.schema.limits import TransactionTooLarge
 from truespan.schema.reads import closing
 from truespan.storage.spans import from_key, point
@@ -40,6 +40,8 @@ class PartitionedDml:
     async def execute(
         self, database: str, request: Message, streams: bool
     ) -> AsyncGenerator[Message, None]:
+        if request.query_mode not in (request.NORMAL, request.PLAN):
+            raise Unimplemented("Statistics of partitioned DML are not supported by Truespan")
         current = await self._gateway.catalog.database(database, refresh=True)
         statement = await self._prepare(current, request)
         message = spanner_pb.PartialResultSet() if streams else spanner_pb.ResultSet()

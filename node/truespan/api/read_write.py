@@ -64,7 +64,7 @@ class ReadWrite:
         if resume and id is None:
             raise InvalidArgument("The resume_token belongs to a different transaction")
         held = self._find(id) if id else await self._begin(session, request.transaction.begin)
-        is_known_to_client = id is not None
+        is_known_to_client, result = id is not None, None
         try:
             with held.working():
                 result = await self._result(held, request, resume)
@@ -82,6 +82,10 @@ class ReadWrite:
                     yield message
                     if is_last:
                         return
+        except FailedPrecondition as error:
+            if result and result.has_written:  # DML that seems to have failed must not commit.
+                held.fail(error)
+            raise
         finally:
             if not is_known_to_client:
                 self._held.end(held, None)  # The client has no id to roll back with.
@@ -206,8 +210,8 @@ class ReadWrite:
                     statement = await self._statements.prepare_sql(database, request)
                 if not statement.is_dml:
                     raise InvalidArgument(f"Statement {number} of the batch is not DML")
-                result = statement.result_of(await self._change(held, statement))
-                response.result_sets.append(await result_set(result))
+                change = (await self._change(held, statement)).without_rows()
+                response.result_sets.append(await result_set(statement.result_of(change)))
                 await asyncio.sleep(0)  # A long batch must not cost a lease.
         except (Aborted, Unavailable):
             raise  # Every client retries on the call's own status, but not all on the batch's.

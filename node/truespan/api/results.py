@@ -51,6 +51,7 @@ class Result:
     undeclared_parameters: Sequence[tuple[str, Type]] = ()
     fill_stats: Callable[[Message], None] | None = None
     """Called on the ResultSetStats once the rows have ended."""
+    has_written: bool = False
 
 
 Responder = Callable[[Result, Message, int], AsyncGenerator[Message, None]]

@@ -57,6 +57,9 @@ class Change(NamedTuple):
     execution: sql.Execution
     changed: Changed
 
+    def without_rows(self) -> "Change":
+        return Change(self.execution, Changed(self.changed.count, []))
+
 
 class Sql:
     def __init__(
@@ -101,7 +104,7 @@ class Sql:
     def result_of(self, change: Change, position: bytes = b"") -> Result:
         fill_stats = functools.partial(self._fill_stats, change.execution, change.changed.count)
         returned = RowsAtHand(change.changed.rows, position)
-        return Result(self._prepared.columns, returned, self._undeclared, fill_stats)
+        return Result(self._prepared.columns, returned, self._undeclared, fill_stats, has_written=True)
 
     def _start(self, reader: Reader, position: bytes, partition: Span | None) -> sql.Execution:
         options = sql.Options(self._mode == _MODES.PROFILE, partition, position)

@@ -14,7 +14,7 @@ from truespan.api import names
 from truespan.api.lifecycle_protocol import Migrate, Migrated
 from truespan.backup.connection import Connection, database_path
 from truespan.errors import AlreadyExists, InvalidArgument, NotFound, TruespanError
-from truespan.spec.manifests import _text as read_text
+from truespan.spec.manifests import read_text
 from truespan.sql.ddl import check_database_name
 from truespan.sql.parse.lexer import TokenKind, tokenize
 from truespan.sql.parse.source import Source
@@ -85,7 +85,7 @@ class FirstDatabase:
 def _split(text: str) -> list[_Statement]:
     """At the semicolons that are in no string or comment."""
     if "\0" in text:
-        raise InvalidArgument("it looks like UTF-16 with no byte-order mark; save it as UTF-8")
+        raise InvalidArgument("it has NUL bytes, as UTF-16 with no byte-order mark does; use UTF-8")
     text = re.sub(r"\r\n?", "\n", text)
     statements, start = [], None
     for token in tokenize(Source(text)):
@@ -94,6 +94,8 @@ def _split(text: str) -> list[_Statement]:
         elif start is not None:
             statements.append(_Statement(text[start : token.at], text.count("\n", 0, start) + 1))
             start = None
+    if not statements:
+        raise InvalidArgument("it has no statements; leave --ddl out for an empty database")
     return statements
 
 

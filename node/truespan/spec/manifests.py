@@ -37,13 +37,13 @@ def load_manifests(path: Path) -> tuple[SpannerUniverse, list[Zone]]:
     over. Any fault is an InvalidArgument of one line.
     """
     try:
-        resources = [_validated(document) for document in _own(_documents(_text(path)))]
+        resources = [_validated(document) for document in _own(_documents(read_text(path)))]
         return _universe_and_zones(resources)
     except InvalidArgument as error:
         raise InvalidArgument(f"{path}: {error}") from None
 
 
-def _text(path: Path) -> str:
+def read_text(path: Path) -> str:
     try:
         data = path.read_bytes()
     except OSError as error:
