@@ -3,7 +3,7 @@
 import pytest
 
 from tests.api.raw import Raw, rows_of, unique, write
-from tests.support.universe import LocalUniverse, refusal
+from tests.support.universe import LocalUniverse, eventually, refusal
 from truespan.cli.first_database import FirstDatabase
 from truespan.errors import InvalidArgument
 
@@ -56,7 +56,7 @@ def test_each_statement_runs_once_and_a_mistake_is_given_its_line(universe, tmp_
 
     def install(text: str) -> None:
         file.write_text(text)
-        FirstDatabase.read(name, file).install(universe.endpoints)
+        eventually(lambda: FirstDatabase.read(name, file).install(universe.endpoints), "the DDL")
 
     for _ in ("with no database yet", "with one"):
         with pytest.raises(InvalidArgument, match=r"schema.sql:11: statement 3: .*Syntax error"):
@@ -67,7 +67,7 @@ def test_each_statement_runs_once_and_a_mistake_is_given_its_line(universe, tmp_
         install(SCHEMA + MORE.format(type="DATE"))
     with pytest.raises(InvalidArgument, match=r"schema.sql: statement 3 is gone"):
         install(SCHEMA)
-    FirstDatabase.read(name, None).install(universe.endpoints)
+    assert FirstDatabase.read(name, None).install(universe.endpoints)
     assert len(Raw(universe.endpoints[0]).call("GetDatabaseDdl", database=name).statements) == 3
 
 

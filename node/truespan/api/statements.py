@@ -104,7 +104,9 @@ class Sql:
     def result_of(self, change: Change, position: bytes = b"") -> Result:
         fill_stats = functools.partial(self._fill_stats, change.execution, change.changed.count)
         returned = RowsAtHand(change.changed.rows, position)
-        return Result(self._prepared.columns, returned, self._undeclared, fill_stats, has_written=True)
+        return Result(
+            self._prepared.columns, returned, self._undeclared, fill_stats, has_written=True
+        )
 
     def _start(self, reader: Reader, position: bytes, partition: Span | None) -> sql.Execution:
         options = sql.Options(self._mode == _MODES.PROFILE, partition, position)

@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 from truespan.api import names
 from truespan.api.lifecycle_protocol import Migrate, Migrated
 from truespan.backup.connection import Connection, database_path
-from truespan.errors import AlreadyExists, InvalidArgument, NotFound, TruespanError
+from truespan.errors import AlreadyExists, InvalidArgument, NotFound, TruespanError, Unavailable
 from truespan.spec.manifests import read_text
 from truespan.sql.ddl import check_database_name
 from truespan.sql.parse.lexer import TokenKind, tokenize
@@ -48,13 +48,17 @@ class FirstDatabase:
             where = f"{file}:{line}" if line else file
             raise InvalidArgument(f"{where}: {reason}") from None
 
-    def install(self, endpoints: list[str]) -> None:
-        with Connection(endpoints) as connection:
+    def install(self, endpoints: list[str]) -> bool:
+        """False if it must be asked again: a backfill goes on while `up` sees to other things."""
+        with Connection(endpoints, patience_s=0) as connection:
             try:
-                migrated = self._migrate(connection)
-            except NotFound:
-                _create_instance(connection, names.parent(self.name))
-                migrated = self._migrate(connection)
+                try:
+                    migrated = self._migrate(connection)
+                except NotFound:
+                    _create_instance(connection, names.parent(self.name))
+                    migrated = self._migrate(connection)
+            except Unavailable:
+                return False
         if migrated.is_edited and self.file:
             raise InvalidArgument(
                 f"{self._locate(migrated.problem)}. Put it back and add your change at the end of "
@@ -62,6 +66,7 @@ class FirstDatabase:
             )
         if migrated.problem and self.file:
             raise InvalidArgument(self._locate(migrated.problem))
+        return True
 
     def _migrate(self, connection: Connection) -> Migrated:
         request = Migrate(self.name, tuple(each.text for each in self.statements), create=True)

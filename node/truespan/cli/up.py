@@ -119,11 +119,11 @@ def _supervise(
         if watch and reason is None:
             watch.tend(_endpoints(plan), universe.grow)
             reason = None if watch.is_handed_over else "the placement policy is not stored yet"
+        if first and not ready and reason is None and not first.install(_endpoints(plan)):
+            reason = "the schema is still being applied"
         if not ready:
             if reason is None:
                 ready = True
-                if first:
-                    first.install(_endpoints(plan))
                 _say(_how_to_connect(plan, folder, first.name if first else None))
             elif time.monotonic() > explain_at:
                 explain_at = time.monotonic() + _EXPLAIN_EVERY_S
