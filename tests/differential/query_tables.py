@@ -42,6 +42,18 @@ COMPLETE_INDEXES = {
 }
 """Those that have every row, so that any query may force them."""
 
+REWRITES = (
+    "UPDATE Parents SET N = N + 10, F = -F WHERE P < 3",
+    "UPDATE Parents SET N = N - 10, F = -F WHERE P < 3",
+    "INSERT Children (P, C, N, S) SELECT P, C + 10, N, S FROM Children WHERE C < 2",
+    "DELETE Children WHERE C < 2",
+    "INSERT Children (P, C, N, S) SELECT P, C - 10, N, S FROM Children WHERE C >= 10",
+    "DELETE Children WHERE C >= 10",
+    "UPDATE Others SET B = NOT B WHERE O IN (SELECT C FROM Children)",
+    "UPDATE Others o1 SET B = NOT B WHERE EXISTS (SELECT 1 FROM Children WHERE C = o1.O)",
+)
+"""Together they leave every row as it was."""
+
 VALUES = {
     INT64: [None, 0, 1, 2, 3, 5],
     STRING: [None, "", "a", "ab", "b"],

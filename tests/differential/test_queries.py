@@ -7,17 +7,27 @@ import asyncio
 import os
 import sys
 from collections import Counter
+from contextlib import ExitStack
 
 import pytest
 
 from tests.differential.oracle import Oracle, OracleFailed, comparable
 from tests.differential.query_generator import damaged, generate, with_hints
-from tests.differential.query_tables import COLUMNS, DDL, INDEX_DDL, PARAMETERS, ROWS, VIEWS
+from tests.differential.query_tables import (
+    COLUMNS,
+    DDL,
+    INDEX_DDL,
+    PARAMETERS,
+    REWRITES,
+    ROWS,
+    VIEWS,
+)
 from tests.schema.harness import new_database
 from truespan.errors import InvalidArgument, OutOfRange
 from truespan.schema.directories import directory_start
 from truespan.schema.layout import index_layout_of
 from truespan.schema.mutations import Operation, WriteRows
+from truespan.spec.policy import Policy
 
 __all__ = ["new_database"]
 
@@ -64,6 +74,8 @@ def _scatter(scripted):
     spans.append(entries.span(("a",)))
 
     async def move():
+        # A later split or merge would abort the transactions that some batches run in.
+        await gateway.placing.set_policy(Policy(split_requests_per_s=10**9, merge_after_s=10**9))
         for span in spans:
             ((home, _),) = database.location.cut(span)
             await gateway.placing.move(database, span, 2 if home == 1 else 1)
@@ -102,10 +114,21 @@ def _shorten_pages(monkeypatch):
             monkeypatch.setattr(module, "PAGE_ROWS", 3)
 
 
-@pytest.mark.parametrize("seeds", BATCHES, ids=str)
-def test_rows_and_errors_agree(oracle, databases, seeds, monkeypatch):
-    if seeds.start // len(seeds) % 2:
+@pytest.fixture(params=BATCHES, ids=str)
+def seeds(request, databases, monkeypatch):
+    """Batches take turns at having short pages, and at reading a transaction's own writes."""
+    turn = request.param.start // 100
+    if turn & 1:
         _shorten_pages(monkeypatch)
+    with ExitStack() as stack:
+        for database in databases.values() if turn & 2 else ():
+            stack.enter_context(database.transaction())
+            for statement in REWRITES:
+                assert database.execute(statement)
+        yield request.param
+
+
+def test_rows_and_errors_agree(oracle, databases, seeds):
     differences, answered = [], 0
     for seed in seeds:
         sql, is_ordered = generate(seed)
@@ -128,8 +151,8 @@ def test_rows_and_errors_agree(oracle, databases, seeds, monkeypatch):
     assert answered > len(seeds) * 0.8
 
 
-@pytest.mark.parametrize("seeds", BATCHES, ids=str)
-def test_damaged_queries_are_refused_alike(oracle, databases, seeds):
+@pytest.mark.parametrize("batch", BATCHES, ids=str)
+def test_damaged_queries_are_refused_alike(oracle, databases, batch):
     """The damage may leave the rows undetermined, so only columns and refusals are compared."""
 
     def reference(sql):
@@ -139,7 +162,7 @@ def test_damaged_queries_are_refused_alike(oracle, databases, seeds):
         return databases["plain"].prepare(sql, TYPES).columns, []
 
     differences, refused = [], 0
-    for seed in seeds:
+    for seed in batch:
         sql = damaged(generate(seed).sql, seed)
         try:
             expected = _outcome(reference, sql, True)
@@ -151,4 +174,4 @@ def test_damaged_queries_are_refused_alike(oracle, databases, seeds):
         if expected[0] not in ("OutOfRange", found[0]) and not is_excused:
             differences.append(f"{seed}: {sql}\nwanted {expected}\nfound  {found}")
     _report(differences)
-    assert refused > len(seeds) * 0.2
+    assert refused > len(batch) * 0.2
