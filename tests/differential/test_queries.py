@@ -5,6 +5,7 @@ TRUESPAN_QUERY_SEEDS=START:STOP runs other seeds, or more.
 
 import asyncio
 import os
+import re
 import sys
 from collections import Counter
 from contextlib import ExitStack
@@ -34,8 +35,12 @@ __all__ = ["new_database"]
 SEEDS = range(*map(int, os.environ.get("TRUESPAN_QUERY_SEEDS", "0:400").split(":")))
 BATCHES = [SEEDS[start : start + 100] for start in range(0, len(SEEDS), 100)]
 
-ACCEPTED_HERE = ("IN subquery with uncomparable types STRUCT",)
-"""The reference's refusals of queries that have a plain meaning, which Truespan gives them."""
+ACCEPTED_HERE = {
+    "IN subquery with uncomparable types STRUCT": "SELECT AS STRUCT",  # A field is widened.
+    "ON clause cannot be used with CROSS JOIN": "JOIN UNNEST|JOIN t",  # It closes an earlier join.
+    "Column name c. is ambiguous": r"SELECT \*, ",  # Both columns are the same one.
+}
+"""The reference's refusals, each with a mark of the queries that Truespan gives a meaning to."""
 
 TYPES = {name: type_ for name, (type_, _) in PARAMETERS.items()}
 VALUES = {name: value for name, (_, value) in PARAMETERS.items()}
@@ -170,7 +175,10 @@ def test_damaged_queries_are_refused_alike(oracle, databases, batch):
             continue
         refused += expected[0] == "InvalidArgument"
         found = _outcome(ours, sql, True)
-        is_excused = any(each in expected[1] for each in ACCEPTED_HERE)
+        is_excused = any(
+            re.search(refusal, expected[1]) and re.search(mark, sql)
+            for refusal, mark in ACCEPTED_HERE.items()
+        )
         if expected[0] not in ("OutOfRange", found[0]) and not is_excused:
             differences.append(f"{seed}: {sql}\nwanted {expected}\nfound  {found}")
     _report(differences)
