@@ -22,9 +22,6 @@ def is_deliberate(text, found, expected):
     if isinstance(expected, Exception):
         return False
     ours, theirs = None if isinstance(found, Exception) else found[1], expected[1]
-    # The evaluator cuts the year, month and day down to 32 bits before it checks them.
-    if re.search(r"\bDATE\(", text) and ours is None:
-        return re.search(r"\d{16}", text) is not None
     # Spanner documents that ANY_VALUE passes over NULL. The evaluator takes the first row.
     if text.startswith("(SELECT ANY_VALUE("):
         return theirs is None and ours is not None

@@ -39,10 +39,11 @@ TIMESTAMPS = (
 
 VALUES = {
     types.BOOL: ["TRUE", "FALSE"],
+    # The evaluator cuts some lengths and date parts to 32 bits, which must leave these large.
     types.INT64: [
         *("0", "1", "1", "-1", "2", "2", "-2", "3", "4"),
         *("7", "-5", "12", "16", "63", "64", "100", "255"),
-        *("-400", "100000", "0x7fffffff", "9007199254740993", "9223372036854775807"),
+        *("-400", "100000", "0x7fffffff", "9007201402224639", "9223372036854775807"),
         "-9223372036854775808",
     ],
     types.FLOAT64: [

@@ -52,7 +52,7 @@ def parse_int64(text: str) -> int:
     match = _INTEGER.fullmatch(text.strip())
     if match and MIN_INT64 <= (value := int(match[0], 16 if match[1] else 10)) <= MAX_INT64:
         return value
-    raise ValueError(f"Bad int64 value: {text}")
+    raise ValueError(f"Bad int64 value: {text:.100}")
 
 
 def to_enum(number: int) -> int:
@@ -66,7 +66,7 @@ def parse_float(text: str) -> float:
         return float(text)
     if _HEXADECIMAL.fullmatch(text.strip()):
         return float.fromhex(text)
-    raise ValueError(f"Bad double value: {text}")
+    raise ValueError(f"Bad double value: {text:.100}")
 
 
 def to_float32(value: float) -> float:
@@ -91,7 +91,7 @@ def to_numeric(value: Decimal) -> Decimal:
 
 def parse_numeric(text: str) -> Decimal:
     if not _DECIMAL.fullmatch(text.strip()):
-        raise ValueError(f"Invalid NUMERIC value: {text}")
+        raise ValueError(f"Invalid NUMERIC value: {text:.100}")
     return to_numeric(Decimal(text))
 
 
@@ -101,7 +101,7 @@ def format_numeric(value: Decimal) -> str:
 
 def parse_date(text: str) -> datetime.date:
     if not (match := _DATE.fullmatch(text)):
-        raise ValueError(f"Invalid date: '{text}'")
+        raise ValueError(f"Invalid date: '{text:.100}'")
     return datetime.date(int(match[1]), int(match[2]), int(match[3]))
 
 
@@ -154,5 +154,5 @@ def format_timestamp(timestamp_ns: int) -> str:
 def parse_uuid(text: str) -> uuid.UUID:
     digits = text[1:-1] if text.startswith("{") and text.endswith("}") else text
     if not _UUID.fullmatch(digits):
-        raise ValueError(f"Invalid UUID: '{text}'")
+        raise ValueError(f"Invalid UUID: '{text:.100}'")
     return uuid.UUID(digits)

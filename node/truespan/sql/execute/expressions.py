@@ -169,10 +169,10 @@ def _case_value(tested: Evaluate, *operands: Evaluate) -> Evaluate:
     branches = list(zip(operands[::2], operands[1::2], strict=False))
 
     def evaluate(row: Values, bindings: Bindings) -> Value:
-        if (value := tested(row, bindings)) is not None:
-            for when, then in branches:
-                if equal(when(row, bindings), value):
-                    return then(row, bindings)
+        value = tested(row, bindings)
+        for when, then in branches:
+            if equal(when(row, bindings), value):
+                return then(row, bindings)
         return operands[-1](row, bindings)
 
     return evaluate
@@ -196,8 +196,19 @@ def _null_if(operand: Evaluate, other: Evaluate) -> Evaluate:
     return evaluate
 
 
-def _array(*elements: Evaluate) -> Evaluate:
-    return lambda row, bindings: [element(row, bindings) for element in elements]
+def _array(expression: Special, *elements: Evaluate) -> Evaluate:
+    if expression.type.scalar.kind is not Kind.STRUCT:
+        return lambda row, bindings: [element(row, bindings) for element in elements]
+
+    # Structs can hold arrays of structs, so such a value can multiply in size at each level.
+    def evaluate(row: Values, bindings: Bindings) -> Value:
+        array, size = [], 0
+        for element in elements:
+            array.append(element(row, bindings))
+            check_size("an array constructor", size := size + rough_size(array[-1]))
+        return array
+
+    return evaluate
 
 
 def _struct(*fields: Evaluate) -> Evaluate:
@@ -241,6 +252,7 @@ def _lambda(expression: Special, array: Evaluate, *rest: Evaluate) -> Evaluate:
 
 _INFORMED_FORMS: dict[Form, Callable[..., Evaluate]] = {
     Form.IN: _membership,
+    Form.ARRAY: _array,
     Form.WITH: _with,
     Form.TRANSFORM: _lambda,
     Form.FILTER: _lambda,
@@ -255,6 +267,5 @@ _FORMS: dict[Form, Callable[..., Evaluate]] = {
     Form.CASE_VALUE: _case_value,
     Form.COALESCE: _coalesce,
     Form.NULLIF: _null_if,
-    Form.ARRAY: _array,
     Form.STRUCT: _struct,
 }

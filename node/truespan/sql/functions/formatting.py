@@ -1,7 +1,6 @@
 """FORMAT."""
 
 import decimal
-import functools
 import math
 import re
 from collections.abc import Sequence
@@ -13,7 +12,7 @@ from truespan.schema.types import FLOAT32, FLOAT64, INT64, JSON, NUMERIC, STRING
 from truespan.sql.functions import casts, civil
 from truespan.sql.functions.json_values import pretty, typed
 from truespan.sql.functions.signatures import OWN, Functions, Signature, all_checked
-from truespan.sql.functions.sizes import MAX_GENERATED_BYTES, check_size
+from truespan.sql.functions.sizes import MAX_GENERATED_BYTES, check_size, remembered
 
 _SPECIFIER = re.compile(r"%([-+ #0']*)(\*|[0-9]*)(?:\.(\*|[0-9]*))?(.?)", re.S)
 _ACCEPTED: dict[str, tuple[Type, ...]] = {
@@ -34,7 +33,7 @@ class _Specifier(NamedTuple):
     letter: str
 
 
-@functools.lru_cache(maxsize=128)
+@remembered
 def parse(pattern: str, types: tuple[Type, ...]) -> list[str | _Specifier]:
     """Raises ValueError unless the pattern takes arguments of just these types."""
     pieces: list[str | _Specifier] = []

@@ -9,7 +9,7 @@ from truespan.schema import documents
 from truespan.schema.documents import Document
 from truespan.schema.types import BOOL, INT64, JSON, STRING, Type, Value, array_of
 from truespan.sql.functions.signatures import Fixed, Functions, Option, Signature, all_checked
-from truespan.sql.functions.sizes import check_size, in_time
+from truespan.sql.functions.sizes import check_size, in_time, remembered
 
 Step = str | int
 """A key or an index."""
@@ -22,7 +22,7 @@ _KEY_NEEDS_QUOTES = re.compile(r"[^\w\-:\s]")
 _LAX_ARRAY_DEPTHS = {"strict": 0, "lax": 1, "lax recursive": documents.MAX_DEPTH}
 
 
-@functools.lru_cache(maxsize=256)
+@remembered
 def steps(path: str) -> tuple[Step, ...]:
     if not path.startswith("$"):
         raise ValueError("JSONPath must start with '$'")
@@ -60,15 +60,16 @@ class _Digits(str):
     """A number, as it was written."""
 
 
-def _first_of_each(pairs: list[tuple[str, Document]]) -> dict[str, Document]:
-    members: dict[str, Document] = {}
-    for key, value in pairs:
-        members.setdefault(key, value)
-    return members
+class _Members(dict[str, Document]):
+    """An object, as it was written. A path finds the first of duplicate keys."""
+
+    def __init__(self, pairs: list[tuple[str, Document]]) -> None:
+        super().__init__(reversed(pairs))
+        self.pairs = pairs
 
 
 _VERBATIM = json.JSONDecoder(
-    object_pairs_hook=_first_of_each,
+    object_pairs_hook=_Members,
     parse_float=_Digits,
     parse_int=_Digits,
     parse_constant=documents.refuse_constant,
@@ -86,8 +87,10 @@ def _dump_string(node: Document, depth: int = 0) -> str:
     """With the numbers, and the order of keys, of the string that it came from."""
     if depth > 3 * documents.MAX_DEPTH:
         raise ValueError("The JSON string is nested too deeply")
-    if isinstance(node, dict):
-        members = [f"{_dump_string(key)}:{_dump_string(node[key], depth + 1)}" for key in node]
+    if isinstance(node, _Members):
+        members = [
+            f"{_dump_string(key)}:{_dump_string(each, depth + 1)}" for key, each in node.pairs
+        ]
         return "{" + ",".join(members) + "}"
     if isinstance(node, list):
         return "[" + ",".join([_dump_string(each, depth + 1) for each in node]) + "]"

@@ -79,7 +79,7 @@ def _both(name: str, real: Apply, exact: Apply, arity: int = 1) -> list[Signatur
 
 
 def _real_log(value: float, base: float) -> float:
-    return math.log(value) / math.log(base)
+    return value if value == math.inf and base == 1 else math.log(value) / math.log(base)
 
 
 def _exact_log(value: Decimal, base: Decimal) -> Decimal:

@@ -1,6 +1,5 @@
 """LIKE and regular expressions. RE2 matches both, so no pattern can make it backtrack."""
 
-import functools
 import itertools
 import re
 from collections.abc import Iterator
@@ -11,14 +10,14 @@ import re2
 from truespan.errors import OutOfRange
 from truespan.schema.types import BOOL, Value
 from truespan.sql.functions.signatures import Apply, Functions
-from truespan.sql.functions.sizes import check_size, in_time
+from truespan.sql.functions.sizes import check_size, in_time, remembered
 from truespan.sql.functions.strings import TEXT, TEXTS, encoded, of_text
 
 _LIKE_PIECE = re.compile(r"%+|\\.|[^%_\\]+|.", re.S)
 _REWRITE_ESCAPE = re.compile(rb"\\(.?)", re.S)
 
 
-@functools.lru_cache(maxsize=128)
+@remembered
 def _compiled(pattern: str | bytes) -> Any:
     """It matches bytes either way: UTF-8 for a string, and one byte to a character otherwise."""
     options = re2.Options()
@@ -39,7 +38,7 @@ def _typed_as(original: str | bytes, data: bytes) -> Value:
     return data.decode(errors="replace") if isinstance(original, str) else data
 
 
-@functools.lru_cache(maxsize=128)
+@remembered
 def _like_test(pattern: str | bytes) -> Apply:
     text = pattern if isinstance(pattern, str) else pattern.decode("latin-1")
     pieces = _LIKE_PIECE.findall(text)

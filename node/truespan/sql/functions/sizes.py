@@ -1,7 +1,8 @@
 """Bounds on what one call may make, and on how long it may take."""
 
+import functools
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 from truespan.errors import OutOfRange
@@ -30,6 +31,12 @@ def in_time(function: str, steps: Iterable[T]) -> Iterator[T]:
         yield step
         if time.thread_time() > deadline:
             raise OutOfRange(f"{function} takes too long over one value")
+
+
+def remembered(prepare: Callable[..., T]) -> Callable[..., T]:
+    """Caches what is made of a pattern, unless it is long: a column can supply the patterns."""
+    cached = functools.lru_cache(maxsize=128)(prepare)
+    return lambda pattern, *rest: (cached if len(pattern) < 10_000 else prepare)(pattern, *rest)
 
 
 def rough_size(value: Value) -> int:
