@@ -109,7 +109,7 @@ def generate(first: Value, last: Value, step: Value, advance: Apply) -> list[Val
                 f"Cannot generate arrays with more than {MAX_GENERATED_ELEMENTS} elements."
             )
         elements.append(first)
-        first = advance(first, step)
+        first = None if first == last else advance(first, step)
     return elements
 
 
