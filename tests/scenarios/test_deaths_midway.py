@@ -7,6 +7,7 @@ import grpc
 import pytest
 
 from tests.api.raw import Raw, refused, write
+from tests.support.universe import LocalUniverse
 
 ROWS, VALUE = 120, "x" * 200_000
 DOOMED_CLIENT = """
@@ -22,9 +23,16 @@ connect(sys.argv[1]).instance("default").database(sys.argv[2]).run_in_transactio
 """
 
 
-def test_a_client_killed_in_a_transaction_gives_up_its_locks_and_writes_nothing(universe, request):
-    session = Raw(universe.endpoints[0]).sample_session()
-    arguments = (universe.endpoints[1], session.database.rpartition("/")[2])
+@pytest.fixture(scope="module")
+def victim(tmp_path_factory):
+    with LocalUniverse(tmp_path_factory.mktemp("deaths")) as universe:
+        universe.wait_until_whole()
+        yield universe
+
+
+def test_a_client_killed_in_a_transaction_gives_up_its_locks_and_writes_nothing(victim, request):
+    session = Raw(victim.endpoints[0]).sample_session()
+    arguments = (victim.endpoints[1], session.database.rpartition("/")[2])
     command = [sys.executable, "-c", DOOMED_CLIENT, *arguments]
     with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=request.config.rootpath) as client:
         try:
