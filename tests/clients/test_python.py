@@ -129,3 +129,10 @@ def test_emulator_mode_from_instance_to_drop_on_regular_sessions(universe, monke
     assert not database.exists()
     instance.delete()
     assert not instance.exists()
+
+
+def test_a_query_over_its_memory_budget_is_not_retried(universe):
+    sql = """SELECT REPEAT(CAST(n AS STRING), 300000) AS s
+        FROM UNNEST(GENERATE_ARRAY(100, 499)) n ORDER BY s"""
+    with pytest.raises(exceptions.FailedPrecondition, match="256 MiB of memory for a sort"):
+        query(create(universe), sql, timeout=60)

@@ -6,7 +6,7 @@ import itertools
 import pytest
 
 from tests.sql.execution.music import TABLES
-from truespan.errors import InvalidArgument, ResourceExhausted
+from truespan.errors import FailedPrecondition, InvalidArgument, ResourceExhausted
 from truespan.placement.database import Database
 from truespan.schema.model import Schema
 from truespan.sql import statement
@@ -45,7 +45,7 @@ def small(inspected, pool):
     ],
 )
 def test_a_query_over_its_budget_is_told_why_and_frees_what_it_held(small, pool, sql, cause):
-    with pytest.raises(ResourceExhausted, match=f"MiB of memory for .*{cause}"):
+    with pytest.raises(FailedPrecondition, match=f"MiB of memory for .*{cause}"):
         small.query(sql)
     assert pool.used_bytes == 0
 

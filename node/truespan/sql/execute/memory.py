@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from sys import getsizeof
 from typing import Self
 
-from truespan.errors import ResourceExhausted
+from truespan.errors import FailedPrecondition, ResourceExhausted
 from truespan.schema.types import Kind, Type, Value
 
 QUERY_BYTES = 256 << 20
@@ -39,7 +39,8 @@ class Budget:
     def take(self, size_bytes: int, purpose: str) -> None:
         pool = self._pool
         if self._used_bytes + size_bytes > pool.query_bytes:
-            raise ResourceExhausted(
+            # Clients retry RESOURCE_EXHAUSTED in silence, and this query can never succeed.
+            raise FailedPrecondition(
                 f"The query needs more than its {pool.query_bytes / 2**20:g} MiB of memory for "
                 f"{purpose}. Read fewer rows or columns, add a LIMIT, or add an index"
             )
