@@ -200,6 +200,15 @@ async def test_writers_obey_a_rule_under_validation_until_it_is_cancelled(
 
 
 @simulated
+async def test_a_column_stays_not_null_until_the_change_that_relaxes_it_has_ended(db, gate):
+    await db.submit("CREATE TABLE Q (K INT64, S STRING(9) NOT NULL) PRIMARY KEY (K)")
+    await db.put("Q", "K S", [(1, "a")])
+    await db.submit("ALTER TABLE Q ALTER COLUMN S STRING(5)", patience_s=0.5)
+    with pytest.raises(FailedPrecondition, match="NOT NULL columns: S"):
+        await db.put("Q", "K", [(0,)])
+
+
+@simulated
 async def test_batches_queue_and_may_name_what_an_earlier_one_will_make(db, gate):
     first = await db.submit("CREATE INDEX I ON P (N)", patience_s=0.1)
     second = await db.submit("DROP INDEX I", "CREATE INDEX I ON P (S)", patience_s=0.1)

@@ -23,7 +23,9 @@ def describe_key(table: Table, key: Sequence[Value]) -> str:
 
 def check_new_row(table: Table, given: Set[int]) -> None:
     """`given` holds the ids of the columns that get a value, from whatever source."""
-    required = (each for each in table.written_columns if (each.becoming or each).not_null)
+    required = (
+        each for each in table.written_columns if each.not_null or (each.becoming or each).not_null
+    )
     if missing := [each.name for each in required if each.id not in given]:
         raise FailedPrecondition(
             f"A new row in table {table.name} does not specify a non-null value for these "
