@@ -220,6 +220,35 @@ async def test_batches_queue_and_may_name_what_an_earlier_one_will_make(db, gate
 
 
 @simulated
+async def test_a_runner_that_was_overtaken_does_not_backfill_a_published_column(db, monkeypatch):
+    first_wakes, second_wakes = asyncio.Event(), asyncio.Event()
+    transact, calls = walks.transact, []
+
+    async def stalling(*arguments):
+        calls.append(arguments)
+        if len(calls) == 1:
+            await first_wakes.wait()
+        elif (await db.schema()).table("P").find_column("D"):
+            await second_wakes.wait()
+        await transact(*arguments)
+
+    monkeypatch.setattr(walks, "transact", stalling)
+    hosts = db.servers.universe.hosts
+    follower = next(each for each in hosts if not each.node.driver.is_in_charge())
+    statements = "ALTER TABLE P ADD COLUMN D INT64 DEFAULT (7)", "CREATE INDEX I ON P (N)"
+    job = await db.submit(*statements, patience_s=0, host=follower)
+    async with asyncio.timeout(30):
+        while not (await db.schema()).indexes_by_id:
+            await asyncio.sleep(0.1)
+    await db.put("P", "K D", [(0, None)])
+    first_wakes.set()
+    await asyncio.sleep(1)
+    second_wakes.set()
+    assert (await db.ended(job)).failure is None
+    assert await db.rows("P", "D") == [(None,), *[(7,)] * 19]
+
+
+@simulated
 async def test_a_change_ends_with_its_database(db, gate):
     job = await db.submit("CREATE INDEX I ON P (N)", patience_s=0.1)
     await db.on(lambda gateway: gateway.catalog.drop_database(db.name))

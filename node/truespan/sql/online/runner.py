@@ -152,7 +152,7 @@ class Runner:
                 await self._checkpoint(job)
         async for rows in walks.batches(self._gateway, database, (job.cursor or start, end)):
             if keys := [key for row in rows if (key := layout.decode_key(row[0])) is not None]:
-                visit = functools.partial(_visit, change, table, keys)
+                visit = functools.partial(_visit, database.version, table, keys)
                 try:
                     await walks.transact(self._gateway, database, visit)
                 except FailedPrecondition:
@@ -181,13 +181,14 @@ class Runner:
 
 
 async def _visit(
-    change: Change,
+    version: int,
     table: Table,
     keys: Sequence[Key],
     transaction: ReadWriteTransaction,
     schema: Schema,
 ) -> None:
-    if not schema.change or (schema.change.job, schema.change.stage) != (change.job, change.stage):
+    # The job and its stage would not do: its next statement numbers its stages from zero again.
+    if transaction.database.version != version:
         raise Overtaken
     changes = Changes(transaction, schema, compile_formula)
     try:
