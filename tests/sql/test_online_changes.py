@@ -166,6 +166,17 @@ async def test_a_row_that_does_not_fit_fails_its_statement_and_those_after(db, s
     assert not (schema.change or schema.indexes_by_id)
 
 
+@pytest.mark.parametrize("change", ["S BYTES(MAX)", "V INT64 AS (N + 100)"])
+@simulated
+async def test_a_check_that_one_batch_drops_and_adds_again_is_validated_again(db, change):
+    add = "ALTER TABLE P ADD CONSTRAINT Small CHECK (LENGTH(S) < 7 AND V < 100)"
+    await db.put("P", "K S", [(15, "éééé")])
+    assert not (await db.submit("ALTER TABLE P ADD COLUMN V INT64 AS (N)", add)).failure
+    drop = "ALTER TABLE P DROP CONSTRAINT Small"
+    job = await db.submit(drop, f"ALTER TABLE P ALTER COLUMN {change}", add)
+    assert (job.done, type(job.failure.error())) == (2, OutOfRange)
+
+
 @simulated
 async def test_what_a_failed_backfill_wrote_does_not_show_in_the_next_column(db):
     await db.put("P", "K N", [(19, -1)])

@@ -97,7 +97,10 @@ class Job(msgspec.Struct, frozen=True, omit_defaults=True):
                 altered = await self.apply(schema, number)
             except TruespanError:
                 return schema, number
-            if stages_between(live, altered):
+            # The net change is not enough: a check that is dropped and added again looks the same,
+            # though the columns under it may have changed in between.
+            alone = (stage.table_id for stage in stages_between(schema, altered))
+            if stages_between(live, altered) or any(id_ in live.tables_by_id for id_ in alone):
                 return schema, number
             schema = altered
         return schema, len(self.statements)
