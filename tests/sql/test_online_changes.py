@@ -270,6 +270,16 @@ async def test_a_change_ends_with_its_database(db, gate):
 
 
 @simulated
+async def test_a_late_tidying_after_a_drop_spares_the_change_of_a_namesake(db, gate):
+    await db.on(lambda gateway: gateway.catalog.drop_database(db.name))
+    await (await db.create(*TABLES)).put("P", "K N S B T", ROWS)
+    await db.submit("CREATE INDEX I ON P (N)", patience_s=0.5)
+    await db.on(lambda gateway: db.servers.changes(gateway).forget(db.name))
+    gate.set()
+    assert (await db.submit("CREATE INDEX J ON P (S)", patience_s=30)).is_finished
+
+
+@simulated
 async def test_drops_are_swept_up_yet_can_be_read_in_the_past(db):
     await db.submit("CREATE INDEX L ON C (K, N), INTERLEAVE IN P")
     then_ns = await db.put("P", "K N", [(0, 0)])

@@ -13,7 +13,7 @@ from truespan.schema.recent import decode_schema
 from truespan.sql.online import jobs
 from truespan.sql.online.jobs import Announce, Job
 from truespan.sql.online.runner import Runner
-from truespan.transaction.catalog import Overtaken
+from truespan.transaction.catalog import DatabaseNotFound, Overtaken
 from truespan.transaction.gateway import Gateway
 
 _ORPHANED_AFTER_NS = 5 * SECOND_NS
@@ -84,8 +84,13 @@ class SchemaChanges:
                 return
 
     async def forget(self, database: str) -> None:
-        """Its runners stop at their next step."""
-        if found := await jobs.list_jobs(self._catalog, f"{database}/"):
+        """The jobs of a dropped database. Their runners stop at their next step."""
+        found = await jobs.list_jobs(self._catalog, f"{database}/")
+        # A namesake may have been made since, and only its job can end its change.
+        with contextlib.suppress(DatabaseNotFound):
+            namesake = await self._catalog.database(database, refresh=True)
+            found = [job for job in found if job.database_id != namesake.id]
+        if found:
             await self._catalog.delete_records(job.key for job in found)
 
     async def adopt_orphans(self) -> None:
