@@ -175,3 +175,27 @@ def test_a_table_made_again_does_not_inherit_the_dropped_one_s_rows(music):
     assert keys_of(music, "Awards") == []
     music.commit(delete("Singers", (1,)))
     assert keys_of(music, "Singers") == [(2,), (3,)]
+
+
+@pytest.mark.parametrize(
+    ("made", "dropped"),
+    [
+        ("CREATE INDEX I ON Awards (S, W, X), INTERLEAVE IN Awards", []),
+        ("CREATE INDEX I ON Awards (S, W, X), INTERLEAVE IN Awards", ["DROP INDEX I"]),
+        (
+            """CREATE TABLE Votes (S INT64 NOT NULL, W INT64) PRIMARY KEY (S, W),
+               INTERLEAVE IN PARENT Awards""",
+            ["DROP TABLE Votes"],
+        ),
+    ],
+)
+def test_what_lay_under_a_deleted_child_does_not_keep_its_parent(music, made, dropped):
+    music.alter("ALTER TABLE Awards ADD COLUMN X INT64", made)
+    music.commit(insert("Awards", (1, 1), (2, 1)))
+    if "Votes" in made:
+        music.commit(write(INSERT, "Votes", "S W", (1, 1)))
+    music.alter(*dropped)
+    music.commit(delete("Awards", (1, 1)), delete("Singers", (1,)))
+    with pytest.raises(FailedPrecondition, match="table Awards"):
+        music.commit(delete("Singers", (2,)))
+    music.check_integrity()

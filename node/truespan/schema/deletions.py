@@ -15,6 +15,7 @@ from truespan.schema.formulas import Ambient
 from truespan.schema.journal import Journal
 from truespan.schema.layout import Key, Layout
 from truespan.schema.ledger import Ledger, Need
+from truespan.schema.model import Schema, Table
 from truespan.schema.reads import KeyRange, KeySet
 from truespan.schema.rules import Rulebook, Rules, span_of, with_pending
 from truespan.storage.spans import Span, point, with_prefix
@@ -67,11 +68,20 @@ def _children(book: Rulebook, rules: Rules, is_statement: bool) -> _Children:
     children = _Children([], [])
     for child in (book[each.id] for each in book.schema.children(rules.table) if each.needs_parent):
         below = _reach(book, child)
-        if not (child.table.cascade or is_statement or below.has_survivors):
+        is_alone = not (below.has_survivors or _may_leave_keys(book.schema, child.table))
+        if is_alone and not (child.table.cascade or is_statement):
             children.left_to_leader.append(child)
         elif not child.table.cascade or below.sought or _reach(book, rules).has_survivors:
             children.read.append(child)
     return children
+
+
+def _may_leave_keys(schema: Schema, table: Table) -> bool:
+    """Whether keys can lie under a row that has been deleted: its entries, or what is unswept."""
+    dropped = (each.lineage for each in schema.remains if each.column_id is None)
+    return any(index.parent_id == table.id for index in table.indexes) or any(
+        above.id == table.id for lineage in dropped for above in lineage
+    )
 
 
 class Deleter:
