@@ -312,6 +312,24 @@ def test_refusals(script):
         after(script)
 
 
+@pytest.mark.parametrize(
+    ("part", "change"),
+    [
+        ("CHECK (T.K > 0)", "RENAME TABLE T TO U"),
+        ("G INT64 AS (T.K) STORED", "ALTER TABLE T RENAME TO U"),
+        ("G INT64 AS (T.K)", "ALTER TABLE T ADD COLUMN T INT64"),
+        (
+            "CHECK (CAST(CAST(K AS STRING) AS `shop.Order`) IS NULL)",
+            "ALTER PROTO BUNDLE DELETE (shop.Order)",
+        ),
+    ],
+)
+def test_a_change_cannot_take_away_a_name_that_a_table_s_expression_uses(part, change):
+    schema = after(TABLE.format(f"K INT64, {part}"))
+    with pytest.raises(FailedPrecondition, match="would break the expression"):
+        applied(schema, change)
+
+
 def test_a_statement_cut_short_anywhere_is_refused_or_applied_but_never_crashes():
     schema, refused = Schema.empty(), 0
     for statement in PRINTED:

@@ -9,7 +9,7 @@ import re
 
 from truespan.errors import InvalidArgument
 from truespan.schema.model import Schema
-from truespan.sql.ddl import bundles, indexes, names, options, sequences, tables, views
+from truespan.sql.ddl import bundles, expressions, indexes, names, options, sequences, tables, views
 from truespan.sql.parse.ddl import parse_database_name, parse_schema_statement
 from truespan.sql.parse.source import Source
 from truespan.sql.parse.syntax import ddl as syntax
@@ -54,6 +54,7 @@ def apply_ddl(
     """`database` is the id that an ALTER DATABASE must name. A proto bundle needs `descriptors`."""
     try:
         altered = _apply(schema, parse_schema_statement(Source(statement)), database, descriptors)
+        expressions.check_dependents(schema, altered)
         views.check_dependents(schema, altered)
     except RecursionError:  # Each kind of nesting has a limit, but through views they multiply.
         raise InvalidArgument("The statement is nested too deeply") from None
