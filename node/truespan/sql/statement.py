@@ -34,7 +34,8 @@ from truespan.storage.spans import Span, intersect
 from truespan.transaction.read_write import ReadWriteTransaction
 from truespan.transaction.reader import Reader
 
-_ROW_COUNT = struct.Struct(">Q")
+_POSITION = struct.Struct(">Qq")
+"""The rows to pass over and the statement's time. The key follows."""
 _LAST_KEY = b"\xff"
 
 
@@ -156,8 +157,11 @@ class Execution:
         self._parameters = parameters | {algebra.SEQUENCES: self._draws}
         self._partition = options.partition
         self._profile: dict[object, OperatorStats] | None = {} if options.profile else None
-        self._key = options.resume[_ROW_COUNT.size :]
-        self._rows_before_key = -int.from_bytes(options.resume[: _ROW_COUNT.size])
+        passed = 0
+        if options.resume:  # A read-write transaction's clock has moved on since.
+            passed, self._parameters[algebra.NOW] = _POSITION.unpack_from(options.resume)
+        self._key = options.resume[_POSITION.size :]
+        self._rows_before_key: int = -passed
         """Of this run's. It starts below zero if the run is to pass over some."""
 
     def pages(self) -> Pages:
@@ -185,7 +189,8 @@ class Execution:
 
     def position_after(self, rows: int) -> bytes:
         """Where to resume after this run's first `rows`: all but some of its latest page."""
-        return _ROW_COUNT.pack(rows - self._rows_before_key) + self._key
+        now_ns = self._parameters[algebra.NOW]
+        return _POSITION.pack(rows - self._rows_before_key, now_ns) + self._key
 
     def explain(self) -> PlanNode:
         """With each operator's stats, if the run is profiled."""

@@ -47,6 +47,19 @@ def test_a_result_resumes_from_any_row_whatever_its_pages(split, monkeypatch, sq
         assert split.run(sql, resume=later[len(rest) // 2]) == rest[len(rest) // 2 :]
 
 
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "SELECT S, A FROM Albums TABLESAMPLE RESERVOIR (12 ROWS)",
+        "SELECT S, CURRENT_TIMESTAMP() FROM Albums",
+    ],
+)
+def test_a_result_resumes_at_the_time_that_it_began_in_a_read_write_transaction(split, sql):
+    with split.transaction():
+        rows, found = positions(split, sql)
+        assert split.run(sql, resume=found[3]) == rows[3:]
+
+
 def test_resuming_a_scan_reads_at_most_a_page_again(plain, monkeypatch):
     monkeypatch.setattr(reader, "PAGE_ROWS", 2)
     _, found = positions(plain, "SELECT L FROM Labels")
