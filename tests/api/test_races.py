@@ -205,6 +205,28 @@ def test_a_resumed_read_starts_at_its_next_row_and_keeps_to_its_limit(play, monk
     play(scenario)
 
 
+@pytest.mark.parametrize(
+    ("sql", "can_resume"),
+    [
+        ("SELECT K, GENERATE_UUID() FROM T", True),
+        ("SELECT K, (SELECT GENERATE_UUID()) FROM T LIMIT 90", True),
+        ("SELECT K FROM T ORDER BY GENERATE_UUID()", False),
+        ("SELECT K, GENERATE_UUID() AS U FROM T ORDER BY U", False),
+        ("SELECT K FROM T WHERE GENERATE_UUID() < '8'", False),
+        ("SELECT K FROM T WHERE (SELECT CONCAT(GENERATE_UUID(), CAST(K AS STRING))) < '8'", False),
+    ],
+)
+def test_rows_that_chance_picks_or_orders_get_no_resume_token(play, monkeypatch, sql, can_resume):
+    monkeypatch.setattr(results, "MESSAGE_BYTES", 100)
+
+    async def scenario(server):
+        await server.commit(write("insert", *((key, "") for key in range(100))))
+        messages = [each async for each in server.spanner.execute_streaming_sql(server.query(sql))]
+        assert {bool(each.resume_token) for each in messages[:-1]} == {can_resume}
+
+    play(scenario)
+
+
 def test_a_stream_reads_no_further_than_its_client_has_taken(play, monkeypatch):
     monkeypatch.setattr(results, "MESSAGE_BYTES", 1000)
     pages, scan = [], Snapshot.scan

@@ -26,8 +26,11 @@ _ELEMENT_BYTES = 16
 class Rows(Protocol):
     def pages(self) -> Pages: ...
 
-    def position_after(self, rows: int) -> bytes:
-        """Where to resume after the first `rows`, which reach at least to the latest page."""
+    def position_after(self, rows: int) -> bytes | None:
+        """Where to resume after the first `rows`, which reach at least to the latest page.
+
+        None if another run would give other rows, so that a client must start again.
+        """
 
 
 class RowsAtHand:
@@ -93,8 +96,8 @@ async def in_parts(result: Result, request: Message, anchor: int) -> AsyncGenera
         async for batch in batches:
             for row, size in batch:
                 if size > room and room < MESSAGE_BYTES:
-                    position = result.rows.position_after(rows_sent)
-                    message.resume_token = Resume(anchor, position).encode(issued_for())
+                    if (position := result.rows.position_after(rows_sent)) is not None:
+                        message.resume_token = Resume(anchor, position).encode(issued_for())
                     yield message
                     message, room = spanner_pb.PartialResultSet(), MESSAGE_BYTES
                 while size > room:

@@ -16,11 +16,11 @@ from truespan.sql import algebra
 from truespan.sql.execute.dml import Modifier
 from truespan.sql.execute.expressions import Bindings
 from truespan.sql.execute.memory import Budget, MemoryPool
-from truespan.sql.execute.operators import Changed, Pages
+from truespan.sql.execute.operators import Changed, Operator, Pages
 from truespan.sql.execute.pacing import Pacer
 from truespan.sql.execute.run import Query, Run
 from truespan.sql.execute.scans import Scan
-from truespan.sql.execute.streams import VirtualScan
+from truespan.sql.execute.streams import Compute, Limit, VirtualScan
 from truespan.sql.explain import OperatorStats, PlanNode, QueryStats
 from truespan.sql.formulas import check_sequences
 from truespan.sql.parse.source import Source
@@ -96,6 +96,7 @@ class Statement:
             isinstance(each, Scan) and each.extent.is_for_update for each in operators
         )
         self._reads_schema = any(isinstance(each, VirtualScan) for each in operators)
+        self._is_repeatable = _is_repeatable(self._root)
         self._partitioning = Partitioning(body, self._root, database) if partitioned else None
 
     def explain(self) -> PlanNode:
@@ -137,6 +138,13 @@ class Statement:
     ) -> int:
         """The row count of DML."""
         return (await self.change(transaction, parameters)).count
+
+
+def _is_repeatable(root: Operator) -> bool:
+    """Whether another run has the same rows in the same order, if perhaps not the same values."""
+    while isinstance(root, Compute | Limit):
+        root = root.children()[0]
+    return not any(each.is_volatile() for each in root.walk())
 
 
 class Execution:
@@ -187,8 +195,10 @@ class Execution:
 
         return await self._draws.attempt(attempt)
 
-    def position_after(self, rows: int) -> bytes:
+    def position_after(self, rows: int) -> bytes | None:
         """Where to resume after this run's first `rows`: all but some of its latest page."""
+        if not self._statement._is_repeatable:
+            return None
         now_ns = self._parameters[algebra.NOW]
         return _POSITION.pack(rows - self._rows_before_key, now_ns) + self._key
 

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from truespan.schema.layout import Values
 from truespan.schema.types import Value
-from truespan.sql.algebra import Call, Expression, Variable, parts_of
+from truespan.sql.algebra import Call, Expression, Variable, is_volatile, parts_of
 from truespan.sql.execute.expressions import Evaluate
 from truespan.sql.execute.run import Run
 from truespan.sql.explain import OperatorStats, PlanNode
@@ -81,6 +81,9 @@ class Operator(ABC):
     def size(self) -> int:
         """How many columns and parts of expressions it has itself."""
         return len(self.variables) + sum(1 for _ in parts_of(*self._expressions))
+
+    def is_volatile(self) -> bool:
+        return is_volatile(*self._expressions)
 
     def walk(self) -> Iterator["Operator"]:
         waiting: list[Operator] = [self]
