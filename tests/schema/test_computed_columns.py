@@ -148,6 +148,19 @@ def test_work_that_outruns_its_reservation_repeats_no_value(new_database, monkey
     assert (len({*drawn, *keys}), len({*values}), len({*ids})) == (2_700, 200, 200)
 
 
+def test_a_query_that_outruns_its_reservation_repeats_no_row_that_chance_picked(new_database):
+    database = new_database(*SEQUENCES)
+    with database.transaction():
+        rows = database.query(
+            """SELECT n, GET_NEXT_SEQUENCE_VALUE(SEQUENCE Ids)
+               FROM UNNEST(GENERATE_ARRAY(1, 12000)) AS n WHERE GENERATE_UUID() < '1'
+               UNION ALL SELECT n, GET_NEXT_SEQUENCE_VALUE(SEQUENCE Ids)
+               FROM UNNEST(GENERATE_ARRAY(20001, 21000)) AS n"""
+        )
+    numbers = [number for number, _ in rows]
+    assert numbers == sorted({*numbers, *range(20_001, 21_001)})
+
+
 def test_sequence_refusals(new_database):
     database = new_database(*SEQUENCES)
     with pytest.raises(InvalidArgument, match="read-write transaction"):

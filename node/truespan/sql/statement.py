@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 from truespan.errors import InvalidArgument
 from truespan.placement.database import Database
+from truespan.schema.layout import Values
 from truespan.schema.model import Schema
 from truespan.schema.sequences import Draws, NotReady
 from truespan.schema.types import Type, Value
 from truespan.sql import algebra
 from truespan.sql.execute.dml import Modifier
 from truespan.sql.execute.expressions import Bindings
-from truespan.sql.execute.memory import Budget, MemoryPool
+from truespan.sql.execute.memory import Budget, MemoryPool, Reservation, size_of
 from truespan.sql.execute.operators import Changed, Operator, Pages
 from truespan.sql.execute.pacing import Pacer
 from truespan.sql.execute.run import Query, Run
@@ -178,9 +179,9 @@ class Execution:
             raise InvalidArgument(
                 "DML statements can only be performed in a read-write transaction."
             )
-        return (
-            self._drawing_pages() if self._statement._uses_sequences else self._pages(self._begin())
-        )
+        if not self._statement._uses_sequences:
+            return self._pages(self._begin())
+        return self._drawing_pages() if self._statement._is_repeatable else self._held_pages()
 
     async def change(self) -> Changed:
         """Runs DML. If it fails, it has written nothing."""
@@ -239,6 +240,23 @@ class Execution:
             except NotReady as lack:
                 await lack.fetch()
                 (self._key, self._rows_before_key), self.stats.rows_returned = start, 0
+
+    async def _held_pages(self) -> Pages:
+        """It cannot be resumed when a sequence runs out, so it gives nothing until it has ended."""
+
+        async def attempt() -> list[list[Values]]:
+            memory.release()
+            self._key, self._rows_before_key, self.stats.rows_returned = b"", 0, 0
+            held = []
+            async with aclosing(self._pages(self._begin())) as pages:
+                async for page in pages:
+                    memory.add(size_of(page))
+                    held.append(page)
+            return held
+
+        with Reservation(Budget(self._statement._memory), "its result") as memory:
+            for page in await self._draws.attempt(attempt):
+                yield page
 
     async def _pages(self, run: Run) -> Pages:
         query, began_ns = run.query, perf_counter_ns()
