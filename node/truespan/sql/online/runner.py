@@ -153,11 +153,7 @@ class Runner:
         async for rows in walks.batches(self._gateway, database, (job.cursor or start, end)):
             if keys := [key for row in rows if (key := layout.decode_key(row[0])) is not None]:
                 visit = functools.partial(_visit, database.version, table, keys)
-                try:
-                    await walks.transact(self._gateway, database, visit)
-                except FailedPrecondition:
-                    # A transaction that has just lost its locks can see a state that never was.
-                    await walks.transact(self._gateway, database, visit)
+                await walks.transact(self._gateway, database, visit)
             visited = job.rows_visited + len(rows)
             share = (change.stage + visited / max(visited, expected)) / len(stages)
             job = replace(job, cursor=rows[-1][0], rows_visited=visited, rows_expected=expected)
@@ -192,8 +188,9 @@ async def _visit(
         raise Overtaken
     changes = Changes(transaction, schema, compile_formula)
     try:
-        await changes.revisit(table, keys)
-        await changes.commit()
+        async with transaction.doubting_errors():
+            await changes.revisit(table, keys)
+            await changes.commit()
     except AlreadyExists as error:
         raise FailedPrecondition(f"Found uniqueness violation on index. {error}") from None
     except NotFound as error:
