@@ -45,12 +45,16 @@ def database_path(database: str) -> str:
     return database if "/" in database else f"{_DEFAULT_INSTANCE}/databases/{database}"
 
 
+def error_of(status: str, message: str) -> TruespanError:
+    return _REFUSALS.get(status, Unavailable if status in _PASSING else TruespanError)(message)
+
+
 class Connection:
     """A call that fails for a passing reason is repeated, so each must be safe to repeat."""
 
     def __init__(self, endpoints: Sequence[str], patience_s: float = PATIENCE_S) -> None:
         self._endpoints = endpoints
-        self._channels = [_open_channel(endpoint) for endpoint in endpoints]
+        self._channels = [_access(each).channel(each, *_OPTIONS) for each in endpoints]
         self._patience_s = patience_s
         self._turn = 0
         self._has_answered = False
@@ -107,7 +111,7 @@ class Connection:
                 code, details = error.code().name, " ".join((error.details() or "").split())
             if code not in _PASSING:
                 self._has_answered = True
-                raise _REFUSALS.get(code, TruespanError)(details)
+                raise error_of(code, details)
             self._turn, failures = (turn + 1) % len(self._channels), failures + 1
             give_up_s = give_up_s or time.monotonic() + patience_s
             # An address that has never answered is more likely a mistake than an outage.
@@ -121,10 +125,14 @@ class Connection:
                 raise Unavailable(f"no answer from {self._endpoints[turn]}: {details}")
 
 
-def _open_channel(endpoint: str) -> grpc.Channel:
+def async_channel(endpoint: str) -> grpc.aio.Channel:
+    return _access(endpoint).async_channel(endpoint, *_OPTIONS)
+
+
+def _access(endpoint: str) -> Access:
     try:
         if "/" in (host := split_address(endpoint)[0]):
             raise ValueError(f"{endpoint!r} is a URL; give HOST:PORT")
     except ValueError as error:
         raise InvalidArgument(f"the endpoint {error}") from None
-    return Access.chosen(host).channel(endpoint, *_OPTIONS)
+    return Access.chosen(host)

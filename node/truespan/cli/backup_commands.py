@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from truespan.cli.flags import LOCAL_ENDPOINT
+from truespan.cli.flags import LOCAL_ENDPOINT, Endpoints
 
 commands = typer.Typer(rich_markup_mode=None)
 
@@ -13,14 +13,6 @@ Database = Annotated[
     str, typer.Argument(metavar="DATABASE", help="A name, or projects/P/instances/I/databases/D.")
 ]
 Location = Annotated[str, typer.Argument(metavar="LOCATION", help="A folder, or s3://BUCKET/PATH.")]
-Endpoints = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--endpoint",
-        metavar="HOST:PORT",
-        help=f"The client port of any server; repeat it for spares.  [default: {LOCAL_ENDPOINT}]",
-    ),
-]
 ResultFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also write the outcome here, as JSON.")
 ]

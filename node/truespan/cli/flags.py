@@ -11,3 +11,11 @@ ANY_SERVER = "The client port of any server."
 
 Endpoint = Annotated[str, typer.Option(metavar="HOST:PORT", help=ANY_SERVER)]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
+Endpoints = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--endpoint",
+        metavar="HOST:PORT",
+        help=f"The client port of any server; repeat it for others.  [default: {LOCAL_ENDPOINT}]",
+    ),
+]

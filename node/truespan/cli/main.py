@@ -8,7 +8,15 @@ from typing import Annotated, Literal, NoReturn
 import typer
 
 from truespan.cli import backup_commands, placement_commands
-from truespan.cli.flags import ANY_SERVER, LOCAL_ENDPOINT, LOCAL_PORT, LOOPBACK, AsJson, Endpoint
+from truespan.cli.flags import (
+    ANY_SERVER,
+    LOCAL_ENDPOINT,
+    LOCAL_PORT,
+    LOOPBACK,
+    AsJson,
+    Endpoint,
+    Endpoints,
+)
 from truespan.cli.security import certificates, with_tls_flags
 from truespan.errors import TruespanError
 
@@ -95,6 +103,25 @@ def status(endpoint: Endpoint = LOCAL_ENDPOINT, as_json: AsJson = False) -> None
     from truespan.cli.status import print_status
 
     print_status(endpoint, as_json)
+
+
+@app.command()
+def verify(
+    endpoints: Endpoints = None,
+    seconds: Annotated[
+        int, typer.Option(min=1, max=3600, metavar="N", help="How long the workloads run.")
+    ] = 30,
+    clients: Annotated[
+        int, typer.Option(min=2, max=256, metavar="N", help="Transactions at once.")
+    ] = 8,
+) -> None:
+    """Check a live universe for anomalies, in a scratch database."""
+    from truespan.server.messages_only import skip_client_library
+
+    skip_client_library()
+    from truespan.cli.verify import run_verify
+
+    raise typer.Exit(run_verify(endpoints or [LOCAL_ENDPOINT], seconds, clients))
 
 
 time_commands = typer.Typer(rich_markup_mode=None)

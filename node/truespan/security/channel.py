@@ -56,10 +56,11 @@ class Access:
         secured, options = self._secured(self.credentials)
         return grpc.secure_channel(endpoint, secured, [*options, *more])
 
-    def async_channel(self, endpoint: str) -> grpc.aio.Channel:
+    def async_channel(self, endpoint: str, *more: tuple[str, int]) -> grpc.aio.Channel:
         if self.credentials is None:
-            return grpc.aio.insecure_channel(endpoint, _OPTIONS)
-        return grpc.aio.secure_channel(endpoint, *self._secured(self.credentials))
+            return grpc.aio.insecure_channel(endpoint, [*_OPTIONS, *more])
+        secured, options = self._secured(self.credentials)
+        return grpc.aio.secure_channel(endpoint, secured, [*options, *more])
 
     def _secured(self, ours: Credentials) -> tuple[grpc.ChannelCredentials, list[tuple[str, Any]]]:
         name = [("grpc.ssl_target_name_override", self.server_name)] if self.server_name else []

@@ -1,0 +1,65 @@
+"""`truespan verify`, against a sound universe and against one with a fault planted in it."""
+
+import os
+import re
+import signal
+import subprocess
+
+from tests.api.raw import Raw
+from tests.support.universe import TRUESPAN, LocalUniverse, free_ports, refusal, run_truespan
+from truespan.api.instances import DEFAULT_INSTANCE
+
+READS_IN_THE_PAST = """
+import sys
+if "spanserver" in sys.orig_argv:
+    from truespan.transaction.transactions import Transactions
+    snapshot = Transactions.snapshot
+    def late(self, database, timestamp_ns, *rest):
+        if "verify-" in database.name:
+            timestamp_ns = max(database.schema_ns, timestamp_ns - 100_000_000)
+        return snapshot(self, database, timestamp_ns, *rest)
+    Transactions.snapshot = late
+"""
+
+
+def scratch_databases(universe):
+    listed = Raw(universe.endpoints[0]).call(
+        "ListDatabases", parent=DEFAULT_INSTANCE, page_size=1000
+    )
+    return [each.name for each in listed.databases if "/verify-" in each.name]
+
+
+def test_a_sound_universe_passes_and_is_left_as_it_was(universe):
+    flags = [word for each in universe.endpoints for word in ("--endpoint", each)]
+    result = run_truespan("verify", *flags, "--seconds", 6)
+    assert result.returncode == 0, result
+    assert result.stdout.splitlines()[-1].startswith("PASSED")
+    assert set(re.findall(r"ended in (\w+)", result.stdout)) <= {"ABORTED"}, result.stdout
+    assert not scratch_databases(universe)
+
+
+def test_a_signal_gives_no_verdict_and_leaves_nothing(universe):
+    command = [*TRUESPAN, "verify", "--endpoint", universe.endpoints[0]]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as running:
+        assert "running 8 clients" in running.stderr.readline()
+        running.send_signal(signal.SIGTERM)
+        assert running.stderr.read() == "error: stopped by a signal, with no verdict\n"
+    assert running.returncode == 1
+    assert not scratch_databases(universe)
+
+
+def test_a_fault_fails_with_a_counter_example_and_keeps_the_evidence(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(READS_IN_THE_PAST)
+    paths = os.pathsep.join(filter(None, [str(tmp_path), os.getenv("PYTHONPATH")]))
+    command = ["env", f"PYTHONPATH={paths}", *TRUESPAN]
+    with LocalUniverse(tmp_path, "--zones", 1, command=command) as universe:
+        result = run_truespan("verify", "--endpoint", universe.endpoints[0], "--seconds", 2)
+        [kept] = scratch_databases(universe)
+    assert result.returncode == 3, result
+    assert "FAILED: not in real-time order" in result.stdout
+    assert len(re.findall(r"^  T\d+ \(", result.stdout, re.M)) == 2
+    assert f"{kept} is kept" in result.stdout
+
+
+def test_a_wrong_endpoint_is_refused():
+    assert "nothing is listening" in refusal("verify", "--endpoint", f"127.0.0.1:{free_ports(1)}")
