@@ -5,7 +5,7 @@ import asyncio
 KINDS = (
     *("crash", "crash_leader", "crash_all", "wipe", "pause", "kill_timeslave", "hand_over"),
     *("isolate", "cut_links", "slow_links", "spoil_network", "strand_and_crash", "drift", "widen"),
-    *("add_server", "lose_server", "fill_disk"),
+    *("add_server", "lose_server", "fill_disk", "strand_and_restart_voters"),
 )
 
 
@@ -53,6 +53,17 @@ class Faults:
         await self._a_while()
         self._universe.network.heal()
         await self.crash(self._random.choice(others or [host]))
+
+    async def strand_and_restart_voters(self, host):
+        """Only what the others remember of their votes keeps them from electing a second leader."""
+        others = [other for other in self._universe.hosts if other is not host]
+        self._universe.network.partition([host.name], [other.name for other in others])
+        for other in others:
+            if other.node is not None:
+                other.crash(lose_power=False)
+                other.start()
+        await self._a_while()
+        self._universe.network.heal()
 
     async def widen(self, _host):
         for host in self._universe.hosts:

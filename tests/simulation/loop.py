@@ -9,6 +9,7 @@ import contextlib
 import contextvars
 import heapq
 import itertools
+import sys
 import warnings
 from collections import deque
 
@@ -51,6 +52,7 @@ class SimulatedLoop(asyncio.AbstractEventLoop):
         self._timers = []
         self._order = itertools.count()
         self._failure = None
+        self._has_ended = False
         # Held so that the collector cannot run a dead process's `finally` blocks mid-run.
         self._tasks = {}
 
@@ -58,6 +60,8 @@ class SimulatedLoop(asyncio.AbstractEventLoop):
         """Runs until the coroutine returns. It can be called again to go on from there."""
         limit_ns = self.now_ns + limit_s * 1e9
         asyncio._set_running_loop(self)
+        hooks = sys.get_asyncgen_hooks()
+        sys.set_asyncgen_hooks(finalizer=self._finalize)
         try:
             main = self.create_task(coroutine)
             while not main.done():
@@ -67,10 +71,12 @@ class SimulatedLoop(asyncio.AbstractEventLoop):
                 assert self.now_ns < limit_ns, f"still running after {limit_s} simulated seconds"
             return main.result()
         finally:
+            sys.set_asyncgen_hooks(*hooks)
             asyncio._set_running_loop(None)
 
     def close(self):
         """Unwinds what is still running, which by now can affect nothing."""
+        self._has_ended = True
         asyncio._set_running_loop(self)
         try:
             while self._tasks:
@@ -80,6 +86,12 @@ class SimulatedLoop(asyncio.AbstractEventLoop):
                     task.get_coro().close()
         finally:
             asyncio._set_running_loop(None)
+
+    def _finalize(self, generator):
+        """Those that a crash left mid-await cannot be closed, and by the end need not be."""
+        if not self._has_ended:
+            with contextlib.suppress(StopIteration):
+                generator.aclose().send(None)
 
     def _step(self):
         timers = self._timers

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 
+from tests.simulation.sql_client import FIRST_SCHEMA
 from tests.simulation.workload import DATABASE, KEYS_PER_TABLE, TABLES
 from truespan.errors import Aborted, FailedPrecondition, NotFound, OutcomeUnknown, Unavailable
 from truespan.spec.policy import Assignment, Placement, Policy
@@ -11,17 +12,19 @@ CALM = Policy(server_lost_s=4, merge_after_s=3_600)
 
 
 class Administrator:
-    def __init__(self, universe, database):
+    def __init__(self, universe, database, sql_database):
         self.running = True
         self._universe = universe
         self._random = universe.random
         self._database = database
+        self._sql_database = sql_database
 
     async def run(self):
         random = self._random
         while self.running:
             await asyncio.sleep(random.uniform(0.2, 3))
-            action = random.choice([self._move, self._move, self._split, self._assign, self._drain])
+            moves = [self._move, self._move, self._move_sql_rows]
+            action = random.choice([*moves, self._split, self._assign, self._drain])
 
             async def attempt(gateway, action=action):
                 refusals = (Aborted, FailedPrecondition, NotFound, OutcomeUnknown, Unavailable)
@@ -44,6 +47,12 @@ class Administrator:
         prefix = self._database.table_prefix(self._random.choice(TABLES))
         start, end = (prefix + bytes([bound]) for bound in self._bounds())
         await placing.move(self._database, (start, end), self._random.randint(1, 3))
+
+    async def _move_sql_rows(self, placing):
+        table, group = self._random.choice(FIRST_SCHEMA.tables).name, self._random.randint(1, 3)
+        start, end = ((str(bound),) for bound in self._bounds())
+        span = self._universe.schemas.span_of(self._sql_database, table, start, end)
+        await placing.move(self._sql_database, span, group)
 
     async def _split(self, placing):
         prefix = self._database.table_prefix(self._random.choice(TABLES))

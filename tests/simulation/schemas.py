@@ -1,6 +1,7 @@
 """Schemas for tests below the SQL layer: a table is a number, and a directory is one byte."""
 
 from truespan.errors import InvalidArgument, NotFound
+from truespan.schema.directories import Directories
 
 HOUR = b"3600"
 
@@ -25,3 +26,22 @@ class ByteSchemas:
 
     def index_spans(self, database, table):
         return []
+
+
+class MixedSchemas(Directories):
+    """Real schemas, but one database has an empty one, and the keys of `ByteSchemas`."""
+
+    def __init__(self, byte_database):
+        self._byte_database = byte_database
+
+    def directory_of(self, database, key):
+        return self._for(database).directory_of(database, key)
+
+    def span_of(self, database, table, start, end):
+        return self._for(database).span_of(database, table, start, end)
+
+    def index_spans(self, database, table):
+        return self._for(database).index_spans(database, table)
+
+    def _for(self, database):
+        return ByteSchemas() if database.name == self._byte_database else Directories()

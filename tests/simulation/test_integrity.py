@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import functools
-import gc
 from collections import Counter
 
 import pytest
@@ -135,13 +134,10 @@ async def run(universe, seconds):
     return clients, await universe.on_any_server(rows_now)
 
 
-# A server that crashes leaves its scans running, and the collector cannot close them.
-@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("seed", range(2))
 def test_indexes_and_constraints_hold(seed):
     with SimulatedUniverse(seed) as universe:
         clients, rows = universe.loop.run(run(universe, seconds=8), limit_s=400)
-    gc.collect()
     stamps, tickets = zip(*(row.values() for row in rows["Log"]), strict=True)
     acknowledged = list(filter(None, clients.committed_ns))
     assert len({*acknowledged}) == len(acknowledged) > 20

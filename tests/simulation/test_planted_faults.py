@@ -6,9 +6,10 @@ import pytest
 from msgspec.structs import replace
 
 from tests.simulation.disk import SimulatedDisk
-from tests.simulation.run import simulate
+from tests.simulation.run import QUICK_SEEDS, simulate
 from truespan.paxos.acceptor import Acceptor
 from truespan.paxos.campaign import Campaign
+from truespan.schema.changes import Changes
 from truespan.storage.spans import is_point
 from truespan.tablet import replica_reads
 from truespan.tablet.holds import Holds
@@ -59,6 +60,22 @@ def lease_votes_end_early(patch):
     patch.setattr(Acceptor, "is_free", early)
 
 
+def a_restart_forgets_the_lease_vote(patch):
+    restore = Acceptor.__init__
+    patch.setattr(
+        Acceptor,
+        "__init__",
+        lambda self, log, promises: restore(self, log, replace(promises, lease_until_ns=0)),
+    )
+
+
+def an_index_is_not_backfilled(patch):
+    async def nothing(changes, table, keys):
+        pass
+
+    patch.setattr(Changes, "revisit", nothing)
+
+
 def no_range_locks(patch):
     enter = LockTable.enter
 
@@ -94,22 +111,34 @@ def followers_ignore_safe_time(patch):
     patch.setattr(replica_reads, "_is_safe", trusting)
 
 
+# The first complaint of each is the simulation's own. The rest are those of `truespan verify`.
+REAL_TIME = ["real-time order is broken", "timestamps out of real-time", "not in real-time order"]
+
+
 @pytest.mark.parametrize(
-    ("plant", "fault_kinds", "complaint"),
+    ("plant", "fault_kind", "complaints"),
     [
-        (no_commit_wait, ["widen"], "real-time order"),
-        (acknowledgement_before_fsync, ["crash_all"], "agreement"),
-        (safe_time_ignores_prepared, ["slow_links"], "not serializable"),
-        (reads_at_earliest, ["widen"], "real-time order"),
-        (lease_votes_end_early, ["isolate"], "leases"),
-        (no_range_locks, ["slow_links"], "not serializable"),
-        (a_move_skips_its_last_changes, ["slow_links"], "not serializable"),
-        (followers_ignore_safe_time, ["slow_links"], "not serializable"),
-        (candidate_keeps_its_own_log, ["strand_and_crash"], "agreement"),
+        (no_commit_wait, "widen", REAL_TIME),
+        (acknowledgement_before_fsync, "crash_all", ["agreement"]),
+        (safe_time_ignores_prepared, "slow_links", ["serial replay", "the wrong total"]),
+        (reads_at_earliest, "widen", REAL_TIME),
+        (lease_votes_end_early, "isolate", ["leases"]),
+        (a_restart_forgets_the_lease_vote, "strand_and_restart_voters", ["leases"]),
+        (no_range_locks, "slow_links", ["serial replay", "a phantom"]),
+        (a_move_skips_its_last_changes, "slow_links", ["serial replay"]),
+        (followers_ignore_safe_time, "slow_links", ["serial replay", "not in real-time order"]),
+        (candidate_keeps_its_own_log, "strand_and_crash", ["agreement"]),
+        (an_index_is_not_backfilled, "drift", ["an index differs from its table"]),
     ],
 )
-def test_a_planted_fault_is_caught(plant, fault_kinds, complaint, monkeypatch):
+def test_a_planted_fault_is_caught(plant, fault_kind, complaints, monkeypatch):
     plant(monkeypatch)
-    with pytest.raises(AssertionError, match=complaint):
-        for seed in range(18, 24):
-            simulate(seed, fault_kinds=fault_kinds)
+    heard = ""
+    for seed in QUICK_SEEDS:
+        try:
+            simulate(seed, fault_kinds=[fault_kind])
+        except AssertionError as error:
+            heard += f"{error}\n"
+        if not (missing := [each for each in complaints if each not in heard]):
+            return
+    pytest.fail(f"no checker said {missing}; they said {heard}")

@@ -4,15 +4,14 @@ import sys
 
 import pytest
 
-from tests.simulation.run import simulate
-
-QUICK_SEEDS = range(18)
+from tests.simulation.run import QUICK_SEEDS, simulate
 
 
 @pytest.mark.parametrize("seed", QUICK_SEEDS)
 def test_every_invariant_holds_under_faults(seed):
     summary = simulate(seed)
-    assert summary.two_phase_commits > 10 and summary.snapshots > 10 and summary.faults > 3
+    assert summary.faults > 3
+    assert min(summary.two_phase_commits, summary.snapshots, summary.sql_transactions) > 10
 
 
 def test_a_seed_replays_exactly_whatever_the_hash_order():

@@ -119,6 +119,7 @@ class Host:
         time_server.start()
         node.start()
         self.node = node
+        universe.on_start(node)
 
     async def _run_timeslave(self):
         self._timeslave = Timeslave(
@@ -158,6 +159,7 @@ class SimulatedUniverse:
         self.schemas = schemas or Directories()
         self.types = dict(zip("abcdefg", map(ReplicaType, types), strict=False))
         self.hosts = []
+        self.on_start = lambda node: None
         self._error_log = _FailOnErrorLog(self.loop)
         for zone in "abcdefg"[:zones]:
             for _ in range(servers_per_zone):

@@ -33,6 +33,6 @@ def check_serial_replay(history, coordinators):
         for step in attempt.steps:
             if isinstance(step, Read):
                 expected = rows_in(rows, step.spans)
-                assert step.rows == expected, f"not serializable: {attempt} should read {expected}"
+                assert step.rows == expected, f"serial replay: {attempt} should read {expected}"
             else:
-                assert apply_write(rows, step), f"not serializable: {attempt} should have failed"
+                assert apply_write(rows, step), f"serial replay: {attempt} should have failed"
