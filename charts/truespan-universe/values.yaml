@@ -11,3 +11,9 @@ zones:
   - name: a
   - name: b
   - name: c
+
+# `helm test` runs `truespan verify`.
+verify:
+  # Empty means universe.image, or else truespan at the chart's appVersion.
+  image: ""
+  seconds: 30

@@ -49,6 +49,13 @@ def _universe_chart_schema() -> str:
             "minItems": 1,
             "items": {"type": "object", "required": ["name"], "properties": entry},
         },
+        "verify": {
+            "type": "object",
+            "properties": {
+                "image": {"type": "string"},
+                "seconds": {"type": "integer", "minimum": 1, "maximum": 3600},
+            },
+        },
     }
     schema = _closed({"type": "object", "required": ["zones"], "properties": values})
     return json.dumps({"$comment": _NOTICE} | schema, indent=2) + "\n"

@@ -31,6 +31,12 @@ def test_a_mistyped_image_can_be_corrected(namespace: Namespace) -> None:
     namespace.expect("universe/typo", "Ready", True)
 
 
+def test_helm_test_verifies_a_universe(namespace: Namespace) -> None:
+    namespace.helm("install", "tried", "charts/truespan-universe", "--set=verify.seconds=10")
+    namespace.expect("universe/tried", "Ready", True)
+    assert "PASSED: strictly serializable" in namespace.helm("test", "tried", "--logs")
+
+
 def test_trap_13_a_zone_that_never_got_a_volume_can_be_taken_back(namespace: Namespace) -> None:
     wrong = zone("lost-a", universe="lost", servers=3, nodeSelector={"no-such": "node"})
     namespace.apply(universe("lost"), wrong)
