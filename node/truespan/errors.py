@@ -51,6 +51,12 @@ class Internal(TruespanError):
     status = "INTERNAL"
 
 
+class DataLoss(Internal):
+    """A file fails its checksum."""
+
+    status = "DATA_LOSS"
+
+
 class Unavailable(TruespanError):
     """Nothing is known to have gone wrong for good: the same call may be made again."""
 

@@ -1,37 +1,16 @@
 """A real file system that fills up. Mounting one needs root."""
 
-import contextlib
-import errno
 import os
 import shutil
-import subprocess
 
 import pytest
 from google.api_core.exceptions import FailedPrecondition
 
 from tests.clients.bank import connect
+from tests.support.disks import fill, small_disk
 from tests.support.universe import LocalUniverse
 
 TABLE = "CREATE TABLE T (K INT64) PRIMARY KEY (K)"
-
-
-@contextlib.contextmanager
-def small_disk(folder):
-    folder.mkdir(parents=True)
-    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=512m", "tmpfs", folder], check=True)
-    try:
-        yield folder
-    finally:
-        subprocess.run(["umount", "--lazy", folder], check=True)
-
-
-def fill(disk, leave_bytes):
-    with (disk / "ballast").open("ab", buffering=0) as ballast:
-        try:
-            while (room := shutil.disk_usage(disk).free - leave_bytes) > 0:
-                ballast.write(bytes(min(room, 1 << 20)))
-        except OSError as error:
-            assert error.errno == errno.ENOSPC
 
 
 @pytest.mark.parametrize("leave_bytes", [64 << 20, 0])

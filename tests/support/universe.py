@@ -2,11 +2,13 @@
 
 import contextlib
 import http.client
+import os
 import random
 import signal
 import socket
 import subprocess
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -27,6 +29,14 @@ _CLIENT_PORTS = 16
 def run_truespan(*arguments: object) -> subprocess.CompletedProcess[str]:
     command = [*TRUESPAN, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+
+
+def patched_servers(folder: Path, code: str) -> list[str]:
+    """A `truespan` command whose spanservers first run `code`."""
+    guarded = f'import sys\nif "spanserver" in sys.orig_argv:\n{textwrap.indent(code, "    ")}'
+    (folder / "sitecustomize.py").write_text(guarded)
+    paths = os.pathsep.join(filter(None, [str(folder), os.getenv("PYTHONPATH")]))
+    return ["env", f"PYTHONPATH={paths}", *TRUESPAN]
 
 
 def refusal(*arguments: object) -> str:

@@ -9,7 +9,7 @@ from random import Random
 import pytest
 from prometheus_client import CollectorRegistry
 
-from truespan.errors import FailedPrecondition, NewerFormat
+from truespan.errors import DataLoss, NewerFormat
 from truespan.runtime.clock import SystemClock
 from truespan.runtime.mapping import MappedFileReader, MappedFileWriter
 from truespan.runtime.tcp import TcpNetwork
@@ -119,8 +119,8 @@ def test_a_port_in_use_is_an_error_from_start(tmp_path):
 @pytest.mark.parametrize(
     ("record", "error", "reason"),
     [
-        (b"", FailedPrecondition, "damaged"),
-        (LEDGER[:-1] + b"?", FailedPrecondition, "damaged"),
+        (b"", DataLoss, "damaged"),
+        (LEDGER[:-1] + b"?", DataLoss, "damaged"),
         (LEDGER[:11] + b"\2" + LEDGER[12:], NewerFormat, "upgrade"),
     ],
     ids=["empty", "altered", "newer"],

@@ -1,24 +1,28 @@
 """`truespan verify`, against a sound universe and against one with a fault planted in it."""
 
-import os
 import re
 import signal
 import subprocess
 
 from tests.api.raw import Raw
-from tests.support.universe import TRUESPAN, LocalUniverse, free_ports, refusal, run_truespan
+from tests.support.universe import (
+    TRUESPAN,
+    LocalUniverse,
+    free_ports,
+    patched_servers,
+    refusal,
+    run_truespan,
+)
 from truespan.api.instances import DEFAULT_INSTANCE
 
 READS_IN_THE_PAST = """
-import sys
-if "spanserver" in sys.orig_argv:
-    from truespan.transaction.transactions import Transactions
-    snapshot = Transactions.snapshot
-    def late(self, database, timestamp_ns, *rest):
-        if "verify-" in database.name:
-            timestamp_ns = max(database.schema_ns, timestamp_ns - 100_000_000)
-        return snapshot(self, database, timestamp_ns, *rest)
-    Transactions.snapshot = late
+from truespan.transaction.transactions import Transactions
+snapshot = Transactions.snapshot
+def late(self, database, timestamp_ns, *rest):
+    if "verify-" in database.name:
+        timestamp_ns = max(database.schema_ns, timestamp_ns - 100_000_000)
+    return snapshot(self, database, timestamp_ns, *rest)
+Transactions.snapshot = late
 """
 
 
@@ -49,9 +53,7 @@ def test_a_signal_gives_no_verdict_and_leaves_nothing(universe):
 
 
 def test_a_fault_fails_with_a_counter_example_and_keeps_the_evidence(tmp_path):
-    (tmp_path / "sitecustomize.py").write_text(READS_IN_THE_PAST)
-    paths = os.pathsep.join(filter(None, [str(tmp_path), os.getenv("PYTHONPATH")]))
-    command = ["env", f"PYTHONPATH={paths}", *TRUESPAN]
+    command = patched_servers(tmp_path, READS_IN_THE_PAST)
     with LocalUniverse(tmp_path, "--zones", 1, command=command) as universe:
         result = run_truespan("verify", "--endpoint", universe.endpoints[0], "--seconds", 2)
         [kept] = scratch_databases(universe)

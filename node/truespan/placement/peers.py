@@ -40,6 +40,8 @@ class Card(msgspec.Struct, frozen=True):
     http: str
     pid: int
     type: ReplicaType = ReplicaType.READ_WRITE
+    had_data: bool = False
+    """It has set a damaged store aside, so its empty one is no sign of a new universe."""
 
     @property
     def server(self) -> Server:
@@ -151,6 +153,9 @@ class Peers:
     def silent_seeds(self) -> list[str]:
         return [address for address in self._seeds() if address not in self._unfounded]
 
+    def damaged_seeds(self) -> list[str]:
+        return [card.name for card in self._unfounded.values() if card.had_data]
+
     async def _run(self) -> None:
         beat = 0
         while True:
@@ -166,7 +171,7 @@ class Peers:
 
     async def _found_if_first(self) -> None:
         """Every seed must say that it is empty, or one lost disk could start a second universe."""
-        if self.silent_seeds() or not self._seeds():
+        if self.silent_seeds() or self.damaged_seeds() or not self._seeds():
             return
         founders = list({self._unfounded[address].server: None for address in self._seeds()})
         if all(server.type is not ReplicaType.READ_WRITE for server in founders):

@@ -26,7 +26,9 @@ class FileRecord:
             value = self._path.read_bytes()
         except FileNotFoundError:
             return None
-        self._sync_folder()  # The last process may have died between its rename and its sync.
+        sync_folder(
+            self._path.parent
+        )  # The last process may have died between its rename and its sync.
         return value
 
     async def write(self, value: bytes) -> None:
@@ -46,11 +48,12 @@ class FileRecord:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(self._path)
-        self._sync_folder()
+        sync_folder(self._path.parent)
 
-    def _sync_folder(self) -> None:
-        folder = os.open(self._path.parent, os.O_RDONLY | os.O_DIRECTORY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+
+def sync_folder(path: Path) -> None:
+    folder = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)

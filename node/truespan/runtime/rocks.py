@@ -2,7 +2,7 @@
 
 import asyncio
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import cast
@@ -17,17 +17,22 @@ from rocksdict import (
     Options,
     Rdict,
     RdictIter,
+    ReadOptions,
     WriteBatch,
 )
 
+from truespan.errors import DataLoss
 from truespan.runtime.disk import Batch, Pair
 
 _MIB = 1 << 20
+_SCRUB_KEYS = 2_000
+_SCRUB_BYTES = _MIB
 
 
 class RocksCursor:
-    def __init__(self, iterator: RdictIter) -> None:
+    def __init__(self, iterator: RdictIter, explain: Callable[[Exception], Exception]) -> None:
         self._iterator = iterator
+        self._explain = explain
 
     def seek(self, key: bytes) -> Pair | None:
         self._iterator.seek(key)
@@ -41,7 +46,10 @@ class RocksCursor:
         iterator = self._iterator
         if iterator.valid():
             return iterator.key(), iterator.value()
-        iterator.status()  # Raises if it stopped at a damaged block rather than at the end.
+        try:
+            iterator.status()  # Raises if it stopped at a damaged block rather than at the end.
+        except Exception as error:
+            raise self._explain(error) from None
         return None
 
 
@@ -59,15 +67,22 @@ class RocksDisk:
         # A torn last record is a crash. Damage before it would silently drop synced promises.
         options.set_wal_recovery_mode(DBRecoveryMode.tolerate_corrupted_tail_records())
         self._folder = folder
-        self._db = Rdict(str(folder), options)
+        self.on_damage: Callable[[DataLoss], None] = lambda damage: None
+        try:
+            self._db = Rdict(str(folder), options)
+        except Exception as error:
+            raise self._explain(error) from None
         self._syncer = ThreadPoolExecutor(1, thread_name_prefix="fsync")
         self._compactor = ThreadPoolExecutor(1, thread_name_prefix="compact")
 
     def get(self, key: bytes) -> bytes | None:
-        return cast(bytes | None, self._db.get(key))
+        try:
+            return cast(bytes | None, self._db.get(key))
+        except Exception as error:
+            raise self._explain(error) from None
 
     def cursor(self) -> RocksCursor:
-        return RocksCursor(self._db.iter())
+        return RocksCursor(self._db.iter(), self._explain)
 
     def scan(self, start: bytes, end: bytes) -> Iterator[Pair]:
         # A RocksDB iterator pins the state at its creation, so it is made before the first `next`.
@@ -77,18 +92,47 @@ class RocksDisk:
         return cast(Batch, WriteBatch(raw_mode=True))
 
     def write(self, batch: Batch) -> None:
-        self._db.write(cast(WriteBatch, batch))
+        try:
+            self._db.write(cast(WriteBatch, batch))
+        except Exception as error:
+            raise self._explain(error) from None
 
     async def sync(self) -> None:
         # Unlike a synced write, flush_wal releases the GIL for the fsync.
-        await asyncio.get_running_loop().run_in_executor(self._syncer, self._db.flush_wal, True)
+        await self._in_thread(self._syncer, lambda: self._db.flush_wal(True))
 
     def space_bytes(self) -> tuple[int, int]:
         usage = shutil.disk_usage(self._folder)
         return usage.free, usage.total
 
     async def compact(self, start: bytes, end: bytes) -> None:
-        await asyncio.get_running_loop().run_in_executor(self._compactor, self._compact, start, end)
+        await self._in_thread(self._compactor, lambda: self._compact(start, end))
+
+    def scrub_from(self, key: bytes) -> bytes | None:
+        """Reads a little, which checks its checksums. Returns where to go on, if anywhere."""
+        options = ReadOptions()
+        options.fill_cache(False)  # type: ignore[call-arg]  # Its stub omits the flag.
+        cursor, size_bytes = RocksCursor(self._db.iter(options), self._explain), 0
+        pair = cursor.seek(key)
+        for _ in range(_SCRUB_KEYS):
+            if pair is None or size_bytes > _SCRUB_BYTES:
+                break
+            size_bytes += len(pair[1])
+            pair = cursor.next()
+        return pair[0] if pair else None
+
+    async def _in_thread(self, thread: ThreadPoolExecutor, work: Callable[[], object]) -> None:
+        try:
+            await asyncio.get_running_loop().run_in_executor(thread, work)
+        except Exception as error:
+            raise self._explain(error) from None
+
+    def _explain(self, error: Exception) -> Exception:
+        """rocksdict raises only `Exception`, with RocksDB's status as its text."""
+        if not str(error).startswith("Corruption"):
+            return error
+        self.on_damage(damage := DataLoss(f"A stored file is damaged: {error}"))
+        return damage
 
     def _compact(self, start: bytes, end: bytes) -> None:
         options = CompactOptions()

@@ -106,6 +106,8 @@ class Node:
     def not_ready(self) -> str | None:
         """Why this server cannot take calls, if it cannot."""
         if self.roster.current is None:
+            if damaged := ", ".join(sorted(self.peers.damaged_seeds())):
+                return f"it has found no universe to join, and {damaged} set damaged data aside"
             silent = ", ".join(self.peers.silent_seeds())
             return "it has not joined a universe" + (f": waiting for {silent}" if silent else "")
         try:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import gc
 import logging
 import os
@@ -31,6 +32,7 @@ class Process:
         self.tls = tls
         self.after_loop = contextlib.ExitStack()
         """Closes what a cancelled task may touch until the loop's last turn."""
+        self.before_crash: Callable[[BaseException], None] = lambda error: None
         self.metrics = prometheus.CollectorRegistry()
         prometheus.ProcessCollector(registry=self.metrics)
         prometheus.Info("truespan_build", "The release that runs.", registry=self.metrics).info(
@@ -56,7 +58,11 @@ def run_process(service: Service, settings_path: Path, bind_host: str = "localho
     prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]
     process = Process(SettingsFile(settings_path), _load_tls(bind_host))
     with process.after_loop:
-        uvloop.run(_run(service, process))
+        try:
+            uvloop.run(_run(service, process))
+        except Exception as error:
+            process.before_crash(error)
+            raise
     log.info("stopped")
 
 
@@ -70,7 +76,7 @@ def _load_tls(bind_host: str) -> "Tls | None":
 
 async def _run(service: Service, process: Process) -> None:
     loop = asyncio.get_running_loop()
-    loop.set_exception_handler(_handle_exception)
+    loop.set_exception_handler(functools.partial(_handle_exception, process))
     signals: asyncio.Queue[signal.Signals] = asyncio.Queue()
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, signals.put_nowait, number)
@@ -84,8 +90,12 @@ async def _run(service: Service, process: Process) -> None:
     tasks.cancel()
 
 
-def _handle_exception(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+def _handle_exception(
+    process: Process, loop: asyncio.AbstractEventLoop, context: dict[str, Any]
+) -> None:
     if context.get(FATAL):
+        with contextlib.suppress(OSError):
+            process.before_crash(context["exception"])
         _crash(context["message"], context["exception"])
     loop.default_exception_handler(context)
 

@@ -11,22 +11,22 @@ from random import Random
 import grpc
 
 from truespan.api.services import SERVER_OPTIONS, Api
-from truespan.errors import FailedPrecondition
 from truespan.paxos.membership import ReplicaType
 from truespan.placement.identity import load_identity
 from truespan.placement.peers import Card
 from truespan.runtime.clock import SystemClock
 from truespan.runtime.clock_source import report_clock_source
 from truespan.runtime.environment import Runtime
-from truespan.runtime.rocks import RocksDisk
 from truespan.runtime.rpc import ServerId
 from truespan.runtime.tcp import TcpNetwork
 from truespan.schema.directories import Directories
 from truespan.server.addresses import Addresses, binding, join_address, reserve_port
+from truespan.server.data_folder import DataFolder
 from truespan.server.host_time import HostTime
 from truespan.server.monitoring import Monitoring
 from truespan.server.node import Node
 from truespan.server.process import Process
+from truespan.server.repair import Repair
 from truespan.server.status_service import add_status_service
 from truespan.server.time_calls import TimeCalls
 from truespan.truetime.thread import TimeServerThread
@@ -50,19 +50,21 @@ class Spanserver:
         """Stops in reverse: clients drain, leadership is handed over, then time and peers go."""
         at = self.addresses
         async with contextlib.AsyncExitStack() as stack:
-            disk = process.after_loop.enter_context(contextlib.closing(self._open_disk()))
+            folder = DataFolder(self.data_folder, lambda: _has_peers(process))
+            disk = process.after_loop.enter_context(contextlib.closing(folder.open()))
+            process.before_crash = folder.condemn_if_fatal
             network = stack.enter_context(contextlib.closing(TcpNetwork(process.tls)))
             runtime = Runtime(SystemClock(), disk, network, Random(), process.metrics)
             me = await load_identity(disk, self.name, runtime.random, self.type)
             with binding(at.bind_host, at.peer_port, "--peer-port"):
                 await network.listen(at.bind_host, at.peer_port)
-            time_server = stack.enter_context(self._time_server(me, process))
+            time_server = stack.enter_context(self._time_server(me, folder.time_record, process))
 
             time = HostTime(process, self.time_segment, time_server, lambda: node.universe_id)
             stack.callback(time.stop)
             node: Node = Node(
                 runtime,
-                self._card(me),
+                self._card(me, bool(folder.set_aside_copies())),
                 lambda: [seed.peer for seed in process.settings.current.seeds],
                 time.truetime,
                 time.service,
@@ -77,6 +79,8 @@ class Spanserver:
             node.start()
             stack.push_async_callback(node.stop)
             stack.push_async_callback(time.hand_over)
+            (repair := Repair(folder, disk, node, runtime)).start()
+            stack.callback(repair.stop)
             api.start(node.driver.is_in_charge)
             stack.callback(api.stop)
             await clients.start()
@@ -91,15 +95,7 @@ class Spanserver:
             )
             yield
 
-    def _open_disk(self) -> RocksDisk:
-        self.data_folder.mkdir(parents=True, exist_ok=True)
-        try:
-            return RocksDisk(self.data_folder / "rocksdb")
-        except Exception as error:  # rocksdict raises nothing narrower.
-            cause = "another server is using it" if "While lock file" in str(error) else error
-            raise FailedPrecondition(f"cannot open {self.data_folder}: {cause}") from None
-
-    def _card(self, me: ServerId) -> Card:
+    def _card(self, me: ServerId, had_data: bool) -> Card:
         at = self.addresses
         return Card(
             id=me,
@@ -111,13 +107,15 @@ class Spanserver:
             http=at.advertised(at.http_port),
             pid=os.getpid(),
             type=self.type,
+            had_data=had_data,
         )
 
     @contextlib.contextmanager
-    def _time_server(self, me: ServerId, process: Process) -> Iterator[TimeServerThread]:
+    def _time_server(
+        self, me: ServerId, record: Path, process: Process
+    ) -> Iterator[TimeServerThread]:
         host, port = self.addresses.bind_host, self.addresses.time_port
         drift_ppm = process.settings.current.time.drift_ppm
-        record = self.data_folder / "time.record"
         server = TimeServerThread(me, host, port, record, process.metrics, drift_ppm, process.tls)
         with binding(host, port, "--time-port"):
             server.start()
@@ -144,3 +142,8 @@ class Spanserver:
         add_status_service(server, node, time)
         api.add_to(server)
         return server
+
+
+def _has_peers(process: Process) -> bool:
+    """Whether a majority is left without it. Each zone has one seed."""
+    return len(process.settings.current.seeds) >= 3

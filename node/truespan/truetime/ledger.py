@@ -8,7 +8,7 @@ import zlib
 
 import msgspec
 
-from truespan.errors import FailedPrecondition, check_format
+from truespan.errors import DataLoss, check_format
 from truespan.runtime.rpc import ServerId
 from truespan.truetime.membership import Membership
 from truespan.truetime.sample import Sample
@@ -41,7 +41,4 @@ def decode_ledger(data: bytes) -> Ledger:
         check_format("the time server's record", version, LEDGER_VERSION)
         if zlib.crc32(body := data[_HEADER.size :]) == checksum:
             return msgspec.msgpack.decode(body, type=Ledger)
-    raise FailedPrecondition(
-        "the time server's record is damaged, so this server cannot keep its promises; "
-        "give it an empty data folder and it will join as a new member"
-    )
+    raise DataLoss("The time server's record is damaged")
