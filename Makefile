@@ -7,8 +7,9 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 	&& echo $$python && break; done)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.txt
 SEEDS ?= 100
+MINUTES ?= 1
 
-.PHONY: help up test lint scenarios differential drivers upstream interop privileged e2e e2e-full simulate benchmark
+.PHONY: help up test lint scenarios differential drivers upstream interop privileged chaos e2e e2e-full simulate fuzz benchmark
 
 help: ## List these targets
 	@sed -n 's/^\([-a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 14
@@ -44,6 +45,11 @@ interop: $(VENV)/.installed-dev ## Test against chronyd and promtool; see tests/
 privileged: $(VENV)/.installed-dev ## As root: fill a real file system
 	$(BIN)/python -m pytest tests/privileged $(ARGS)
 
+chaos: $(VENV)/.installed-dev ## As root: real faults for MINUTES=1; needs go, ip and nft
+	cd tests/chaos/porcupine && go build -o check
+	CHAOS_MINUTES=$(MINUTES) $(BIN)/python -m tests.support.isolated \
+		$(BIN)/python -m pytest tests/chaos --capture=no $(ARGS)
+
 e2e: $(VENV)/.installed-dev ## Test the operator on a kind cluster
 	PATH="$(abspath $(BIN)):$$PATH" tests/e2e/run $(ARGS)
 
@@ -52,6 +58,10 @@ e2e-full: ## The same, and the rarer jobs too
 
 simulate: $(VENV)/.installed-dev ## Simulate SEEDS=100 universes, or replay SEED=N
 	$(BIN)/python -m tests.simulation $(if $(SEED),--seed $(SEED),--seeds $(SEEDS))
+
+fuzz: $(VENV)/.installed-dev ## Fuzz SQL and each decoder for a minute; ARGS name some
+	$(INSTALL) --editable '.[fuzz]'
+	$(BIN)/python -m tests.fuzz $(ARGS)
 
 benchmark: $(VENV)/.installed-dev ## Measure every figure in the manual
 	$(BIN)/python -m benchmarks.failover
