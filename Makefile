@@ -74,6 +74,7 @@ benchmark: $(VENV)/.installed-dev ## Measure every figure in the manual
 	$(BIN)/python -m benchmarks.schema
 	$(BIN)/python -m benchmarks.queries
 	$(BIN)/python -m benchmarks.large_commit
+	$(BIN)/python -m benchmarks.overload
 
 $(BIN)/pip:
 	$(if $(PYTHON),,$(error Truespan needs Python 3.11 or newer; set PYTHON to one))

@@ -48,7 +48,7 @@ async def _record(
     async with scratch.connected(endpoints, made) as client:
         recorder = Recorder(client)
         try:
-            await scratch.exercise(recorder, clients, seconds)
+            await scratch.exercise(recorder, clients, lambda: asyncio.sleep(seconds))
         except Unavailable as outage:
             return recorder, outage  # What was seen before it may still show an anomaly.
         return recorder, None

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import secrets
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from random import Random
 from typing import NamedTuple
 
@@ -49,16 +49,19 @@ async def connected(endpoints: Sequence[str], scratch: Scratch) -> AsyncIterator
 
 
 async def exercise(
-    recorder: Recorder, clients: int, seconds: float, patience_s: float = PATIENCE_S
-) -> Workloads:
+    recorder: Recorder,
+    clients: int,
+    duration: Callable[[], Awaitable[None]],
+    patience_s: float = PATIENCE_S,
+) -> None:
+    """The clients run until `duration` returns."""
     workloads = Workloads(recorder, Random())
     await workloads.prepare(patience_s)
     async with asyncio.TaskGroup() as running:
         for _ in range(clients):
             running.create_task(workloads.run_client())
         changing = running.create_task(workloads.change_schema())
-        await asyncio.sleep(seconds)
+        await duration()
         workloads.is_running = False
         changing.cancel()
     await workloads.read_everything(patience_s)
-    return workloads
