@@ -67,6 +67,7 @@ class RocksDisk:
         # A torn last record is a crash. Damage before it would silently drop synced promises.
         options.set_wal_recovery_mode(DBRecoveryMode.tolerate_corrupted_tail_records())
         self._folder = folder
+        self.is_damaged = False
         self.on_damage: Callable[[DataLoss], None] = lambda damage: None
         try:
             self._db = Rdict(str(folder), options)
@@ -131,6 +132,7 @@ class RocksDisk:
         """rocksdict raises only `Exception`, with RocksDB's status as its text."""
         if not str(error).startswith("Corruption"):
             return error
+        self.is_damaged = True
         self.on_damage(damage := DataLoss(f"A stored file is damaged: {error}"))
         return damage
 

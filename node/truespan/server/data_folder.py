@@ -47,9 +47,10 @@ class DataFolder:
     def condemn(self, damage: DataLoss) -> None:
         self._order.write_text(f"{damage}\n")
 
-    def condemn_if_fatal(self, error: BaseException) -> None:
+    def condemn_if_fatal(self, disk: RocksDisk, error: BaseException) -> None:
         """For an error that stops the process: it would meet the same damage at every start."""
-        if isinstance(error, DataLoss) and self._has_peers():
+        # A peer's answer can be a DataLoss too, and then this copy is the one to keep.
+        if isinstance(error, DataLoss) and disk.is_damaged and self._has_peers():
             self.condemn(error)
 
     def set_aside_copies(self) -> list[Path]:

@@ -52,7 +52,7 @@ class Spanserver:
         async with contextlib.AsyncExitStack() as stack:
             folder = DataFolder(self.data_folder, lambda: _has_peers(process))
             disk = process.after_loop.enter_context(contextlib.closing(folder.open()))
-            process.before_crash = folder.condemn_if_fatal
+            process.before_crash = lambda error: folder.condemn_if_fatal(disk, error)
             network = stack.enter_context(contextlib.closing(TcpNetwork(process.tls)))
             runtime = Runtime(SystemClock(), disk, network, Random(), process.metrics)
             me = await load_identity(disk, self.name, runtime.random, self.type)
