@@ -47,7 +47,9 @@ class SqlClient:
         job = await self._universe.on_any_server(lambda g: self._changes[g].submit(job, 30))
         if job is None or not job.is_finished:
             raise OutcomeUnknown("its server died, or has not finished it")
-        assert not job.failure, job.failure
+        if job.failure:
+            assert "disk is full" in job.failure.message, job.failure
+            raise job.failure.error()
 
     async def until_schema_is_settled(self, gateway):
         async with asyncio.timeout(60):
