@@ -43,7 +43,8 @@ def test_a_sound_universe_passes_and_is_left_as_it_was(universe):
 
 
 def test_a_signal_gives_no_verdict_and_leaves_nothing(universe):
-    command = [*TRUESPAN, "verify", "--endpoint", universe.endpoints[0]]
+    as_in_the_background = ["env", "--ignore-signal=INT"]
+    command = [*as_in_the_background, *TRUESPAN, "verify", "--endpoint", universe.endpoints[0]]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as running:
         assert "running 8 clients" in running.stderr.readline()
         running.send_signal(signal.SIGTERM)

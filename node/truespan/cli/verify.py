@@ -22,6 +22,7 @@ _ENOUGH_COMMITS = 10
 
 def run_verify(endpoints: Sequence[str], seconds: int, clients: int) -> int:
     """The exit status."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts ignoring it.
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     name, status = scratch.new_name(), 0
     with Connection(endpoints, scratch.PATIENCE_S) as connection:
