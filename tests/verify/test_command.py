@@ -3,6 +3,9 @@
 import re
 import signal
 import subprocess
+import time
+
+import pytest
 
 from tests.api.raw import Raw
 from tests.support.universe import (
@@ -42,11 +45,13 @@ def test_a_sound_universe_passes_and_is_left_as_it_was(universe):
     assert not scratch_databases(universe)
 
 
-def test_a_signal_gives_no_verdict_and_leaves_nothing(universe):
+@pytest.mark.parametrize("after_s", [0, 1])
+def test_a_signal_gives_no_verdict_and_leaves_nothing(universe, after_s):
     as_in_the_background = ["env", "--ignore-signal=INT"]
     command = [*as_in_the_background, *TRUESPAN, "verify", "--endpoint", universe.endpoints[0]]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as running:
         assert "running 8 clients" in running.stderr.readline()
+        time.sleep(after_s)
         running.send_signal(signal.SIGTERM)
         assert running.stderr.read() == "error: stopped by a signal, with no verdict\n"
     assert running.returncode == 1

@@ -4,7 +4,8 @@ import asyncio
 import signal
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Coroutine, Sequence
+from typing import TypeVar
 
 from truespan.backup.connection import Connection
 from truespan.errors import TruespanError, Unavailable
@@ -12,6 +13,8 @@ from truespan.verify import scratch
 from truespan.verify.client import Mode
 from truespan.verify.history import Outcome
 from truespan.verify.recorder import Recorder
+
+T = TypeVar("T")
 
 ANOMALY_FOUND = 3
 
@@ -22,8 +25,7 @@ _ENOUGH_COMMITS = 10
 
 def run_verify(endpoints: Sequence[str], seconds: int, clients: int) -> int:
     """The exit status."""
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts ignoring it.
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    signals = _noted_signals()
     name, status = scratch.new_name(), 0
     with Connection(endpoints, scratch.PATIENCE_S) as connection:
         made = scratch.create(connection, name)
@@ -32,15 +34,37 @@ def run_verify(endpoints: Sequence[str], seconds: int, clients: int) -> int:
                 f"running {clients} clients for {seconds} s in {name}", file=sys.stderr, flush=True
             )
             spread = list(endpoints) * -(-_CONNECTIONS // len(endpoints))
-            status = _judge(*asyncio.run(_record(spread, made, seconds, clients)))
-        except KeyboardInterrupt:
-            raise TruespanError("stopped by a signal, with no verdict") from None
+            status = _judge(*asyncio.run(_until(signals, _record(spread, made, seconds, clients))))
         finally:
             if status == ANOMALY_FOUND:
                 print(f"{name} is kept as evidence")
             else:
                 _drop(connection, name)
     return status
+
+
+def _noted_signals() -> list[int]:
+    """The first is only noted, so that the scratch database is dropped. A second one kills."""
+    signals: list[int] = []
+
+    def note(number: int, _frame: object) -> None:
+        signals.append(number)
+        signal.signal(number, signal.SIG_DFL)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, note)
+    return signals
+
+
+async def _until(signals: list[int], work: Coroutine[None, None, T]) -> T:
+    task = asyncio.create_task(work)
+    while not task.done():
+        await asyncio.wait([task], timeout=0.1)
+        if signals:
+            task.cancel()
+            await asyncio.wait([task])
+            raise TruespanError("stopped by a signal, with no verdict")
+    return task.result()
 
 
 async def _record(

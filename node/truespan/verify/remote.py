@@ -54,8 +54,8 @@ class RemoteClient:
 
         try:
             await work(sql)
-        except TruespanError as error:
-            if mode is Mode.READ_WRITE and begun.id and error.status != Aborted.status:
+        except (TruespanError, asyncio.CancelledError) as error:
+            if mode is Mode.READ_WRITE and begun.id and not isinstance(error, Aborted):
                 await self._roll_back(channel, begun.id)
             raise
         if mode is Mode.READ_WRITE:
