@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from truespan.errors import FailedPrecondition, InvalidArgument, Unimplemented
+from truespan.runtime.record import sync_folder
 
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*)(?:://|::)")
 _BUCKET = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{1,254}")
@@ -83,7 +84,7 @@ class Folder:
         except OSError as error:
             path.unlink()
             raise OSError(error.errno, error.strerror, str(path)) from None
-        _sync_folder(self._path)
+        sync_folder(self._path)
 
     def remove(self, name: str) -> None:
         (self._path / name).unlink(missing_ok=True)
@@ -97,15 +98,7 @@ def _make_folder(path: Path) -> None:
     if not path.is_dir():
         _make_folder(path.parent)
         path.mkdir(exist_ok=True)
-        _sync_folder(path.parent)
-
-
-def _sync_folder(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        sync_folder(path.parent)
 
 
 class Bucket:

@@ -26,9 +26,8 @@ class FileRecord:
             value = self._path.read_bytes()
         except FileNotFoundError:
             return None
-        sync_folder(
-            self._path.parent
-        )  # The last process may have died between its rename and its sync.
+        # The last process may have died between its rename and its sync.
+        sync_folder(self._path.parent)
         return value
 
     async def write(self, value: bytes) -> None:
