@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import gc
 import logging
 import sys
 import traceback
@@ -29,6 +30,8 @@ def main():
     level = logging.INFO if replay else logging.CRITICAL
     logging.basicConfig(level=level, format="%(origin)s %(message)s", handlers=[handler])
     seeds = [options.seed] if replay else range(options.first, options.first + options.seeds)
+    gc.freeze()
+    gc.set_threshold(100_000)
     failed = []
     for seed in seeds:
         try:

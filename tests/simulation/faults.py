@@ -20,10 +20,11 @@ class Faults:
         self._active = []
         self._wiped = False
 
-    async def run(self):
+    async def run(self, haste=1):
         random = self._random
         while self.running:
-            await asyncio.sleep(random.choice([0.05, 0.5, 1, 2, 3]) * random.uniform(0.5, 1.5))
+            pause_s = random.choice([0.05, 0.5, 1, 2, 3]) * random.uniform(0.5, 1.5)
+            await asyncio.sleep(pause_s / haste)
             kind, host = random.choice(self._kinds), random.choice(self._universe.hosts)
             self.log.append((self._universe.loop.now_ns, kind, host.name))
             self._active.append(asyncio.create_task(getattr(self, kind)(host)))

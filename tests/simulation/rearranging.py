@@ -19,10 +19,10 @@ class Administrator:
         self._database = database
         self._sql_database = sql_database
 
-    async def run(self):
+    async def run(self, haste):
         random = self._random
         while self.running:
-            await asyncio.sleep(random.uniform(0.2, 3))
+            await asyncio.sleep(random.uniform(0.2, 3) / haste)
             moves = [self._move, self._move, self._move_sql_rows]
             action = random.choice([*moves, self._split, self._assign, self._drain])
 

@@ -58,7 +58,23 @@ class Summary:
     fingerprint: str
 
 
-def simulate(seed, seconds=20, fault_kinds=None):
+@dataclass(frozen=True)
+class Tempo:
+    seconds: float
+    haste: float
+    """How much more often than usual faults strike and rows move."""
+
+
+LONG, BRISK = Tempo(seconds=20, haste=1), Tempo(seconds=6, haste=2)
+
+
+def tempo_of(seed):
+    """Long runs reach deep states. Brisk ones overlap more faults, at a third of the cost."""
+    return LONG if seed % 1000 < 100 else BRISK
+
+
+def simulate(seed, tempo=None, fault_kinds=None):
+    tempo = tempo or tempo_of(seed)
     types, servers_per_zone = SHAPES[seed % len(SHAPES)]
     # A short log, so that lagging replicas need snapshots.
     retention = LogRetention(entries=[8, 50, 1000][seed // len(SHAPES) % 3])
@@ -73,7 +89,7 @@ def simulate(seed, seconds=20, fault_kinds=None):
         shape = len(types), servers_per_zone, retention, types, MixedSchemas(DATABASE)
         with SimulatedUniverse(seed, *shape) as universe:
             run = _Run(universe, Faults(universe, fault_kinds))
-            universe.loop.run(run.play(seconds), limit_s=seconds + 400)
+            universe.loop.run(run.play(tempo), limit_s=tempo.seconds + 400)
     history, recorder = run.workload.history, run.recorder
     complaints = [*{each.kind: str(each) for each in recorder.anomalies()[::-1]}.values()]
     try:
@@ -106,18 +122,18 @@ class _Run:
         self.sql_workloads = Workloads(self.recorder, universe.random)
         self._universe = universe
 
-    async def play(self, seconds):
+    async def play(self, tempo):
         await self._prepare()
         workload, sql = self.workload, self.sql_workloads
         running = asyncio.gather(
-            self.faults.run(),
-            self._administrator.run(),
+            self.faults.run(tempo.haste),
+            self._administrator.run(tempo.haste),
             workload.change_schema(),
             sql.change_schema(),
             *[workload.client() for _ in range(CLIENTS)],
             *[sql.run_client(self._rest) for _ in range(CLIENTS)],
         )
-        await asyncio.wait([running], timeout=seconds)
+        await asyncio.wait([running], timeout=tempo.seconds)
         workload.running = self.faults.running = self._administrator.running = False
         sql.is_running = False
         await running
