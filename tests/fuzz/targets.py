@@ -18,6 +18,7 @@ from google.protobuf.struct_pb2 import Value
 from tests.api.raw import row, write
 from tests.schema.harness import ScriptedDatabase
 from tests.simulation.universe import SimulatedUniverse
+from tests.transport.parties import Echo, framed, new_client, request_headers
 from truespan.api import filters, paging, tokens, values
 from truespan.api.messages import instance_pb, spanner_pb
 from truespan.api.mutations import decode_key_set, decode_mutations
@@ -32,6 +33,9 @@ from truespan.schema.types import Kind, Type
 from truespan.spec.manifests import load_manifests
 from truespan.spec.settings import Seed, Settings, decode_settings, encode_settings
 from truespan.sql.ddl import apply_ddl, schema_ddl
+from truespan.transport.connection import Connection
+from truespan.transport.frames import PREFACE
+from truespan.transport.server import Server
 from truespan.truetime import ledger, messages, ntp, segment
 from truespan.truetime.interval import Interval
 
@@ -229,6 +233,34 @@ def receive_from_peer(data):
     _universe().run(receive)
 
 
+def receive_from_client(data):
+    async def receive():
+        server = Server(Echo(), 1 << 20)
+        connection = Connection(server)
+        connection.connection_made(Mock(is_closing=lambda: False, get_write_buffer_size=lambda: 0))
+        connection.data_received(PREFACE + data[: len(data) // 2])
+        connection.data_received(data[len(data) // 2 :])
+        if tasks := [call.task for call in connection.calls.values() if call.task]:
+            await asyncio.wait(tasks, timeout=0.01)
+            assert not [task for task in tasks if task.done() and task.exception()]
+        connection.connection_lost(None)
+        assert (server.calls, server.held_bytes) == (0, 0)
+
+    asyncio.run(receive())
+
+
+def client_frames():
+    client = new_client()
+    for stream, coding in (1, "identity"), (3, "gzip"):
+        more = [("grpc-timeout", "5S"), ("grpc-encoding", coding)]
+        client.send_headers(stream, request_headers("Echo", *more))
+        client.send_data(stream, framed(b"hello", coding), end_stream=True, pad_length=stream)
+    client.ping(bytes(8))
+    client.increment_flow_control_window(10, 1)
+    client.reset_stream(3)
+    return [client.data_to_send().removeprefix(PREFACE)]
+
+
 def read_backup_manifest(data):
     manifest.read_manifest(open_location(str(_saved("manifest.json", data).parent)))
 
@@ -242,6 +274,7 @@ TARGETS = {
     "listing": Target(parse_listing, listings),
     "time": Target(parse_time, time_messages),
     "peer": Target(receive_from_peer, lambda: [b"\x96\x00\xa1a\xa1b\x01\xa1n\x91\x01"]),
+    "http2": Target(receive_from_client, client_frames),
     "settings": Target(
         decode_settings,
         lambda: [encode_settings(Settings(universe="u", seeds=[Seed("a:1", "a:2")]))],

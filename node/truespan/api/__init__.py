@@ -8,6 +8,7 @@ Only a read-write transaction has a home: the gateway that began it and buffers 
 that arrives elsewhere is forwarded. If the home is gone, a statement aborts, and a commit asks the
 database for the durable outcome.
 
-A call passes through `dispatch` (metrics, errors), `options` (what is not implemented is refused
-by name) and then its service: `spanner`, `sessions`, `databases`, `instances` or `operations`.
+A call passes through `admission` (what there is no time for is refused), `dispatch` (metrics,
+errors), `options` (what is not implemented is refused by name) and then its service: `spanner`,
+`sessions`, `databases`, `instances` or `operations`.
 """

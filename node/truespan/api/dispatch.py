@@ -1,41 +1,58 @@
-"""From a gRPC call to its handler and back: parsing, metrics and errors."""
+"""From a gRPC call to its handler and back: admission, parsing, metrics and errors."""
 
 import asyncio
 import contextlib
+import functools
 import logging
 import time
 from collections.abc import AsyncGenerator, Awaitable, Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-import grpc
-from prometheus_client import CollectorRegistry, Counter, Histogram
+from google.protobuf.message import DecodeError
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
-from truespan.api.messages import Message
+from truespan.api.admission import Admission
+from truespan.api.aside import TURN_BYTES
+from truespan.api.messages import Message, spanner_pb
 from truespan.api.options import refuse_unimplemented
 from truespan.api.parsing import parse
-from truespan.api.status import status_of, trailers_of
+from truespan.api.status import Overloaded, trailers_of
+from truespan.api.tokens import is_read_write
 from truespan.errors import Internal, TruespanError, Unimplemented
+from truespan.transport.call import Call
+from truespan.transport.headers import SUCCESS
 
 log = logging.getLogger(__name__)
 
 Unary = Callable[[Message], Awaitable[Message]]
 Streaming = Callable[[Message], AsyncGenerator[Message, None]]
-_Respond = Callable[[Message, Any], Awaitable[bytes | None]]
+Check = Callable[[Call, bytes], None]
+"""Sees a call and its request before the handler does, and may raise."""
+_Respond = Callable[[Call, bytes], Awaitable[None]]
 
 _BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5, 10)
+_DATA_CALLS = b"/google.spanner.v1.Spanner/"
 
 
-class Dispatcher(grpc.GenericRpcHandler):
-    """gRPC cancels a handler's task when its deadline passes or its client goes away."""
+class _Route(NamedTuple):
+    method: str
+    request_class: Any
+    respond: _Respond
+    observe: Callable[[float], None]
+    count_success: Callable[[], None]
 
-    def __init__(self, metrics: CollectorRegistry) -> None:
-        self._handlers: dict[str, grpc.RpcMethodHandler[Any, Any]] = {}
-        self.admitting = asyncio.Event()
-        """While it is clear, new calls wait."""
-        self.admitting.set()
-        self._calls = Counter(
+
+class Dispatcher:
+    """A handler's task is cancelled when its deadline passes or its client goes away."""
+
+    def __init__(self, metrics: CollectorRegistry, check: Check | None = None) -> None:
+        self.admission = Admission(self._begin, self.shed, self._is_urgent)
+        self._check = check
+        self._routes: dict[bytes, _Route] = {}
+        calls = Counter(
             "truespan_api_calls", "Finished API calls.", ["method", "code"], registry=metrics
         )
+        self._counter = functools.cache(calls.labels)
         self._latency = Histogram(
             "truespan_api_call_seconds",
             "Time from an API call's arrival to its last response.",
@@ -43,76 +60,105 @@ class Dispatcher(grpc.GenericRpcHandler):
             buckets=_BUCKETS_S,
             registry=metrics,
         )
+        Gauge(
+            "truespan_api_waiting_calls", "Calls that have yet to be begun.", registry=metrics
+        ).set_function(lambda: self.admission.waiting)
+
+    @property
+    def paths(self) -> list[str]:
+        return [path.decode() for path in self._routes]
 
     def unary(self, service: str, method: str, request_class: Any, handler: Unary) -> None:
-        async def respond(request: Message, _context: Any) -> bytes:
-            payload: bytes = (await handler(request)).SerializeToString()
-            return payload
+        async def respond(call: Call, payload: bytes) -> None:
+            refuse_unimplemented(request := await parse(request_class, payload))
+            call.answer((await handler(request)).SerializeToString())
 
-        serve = self._serving(method, request_class, respond)
-        self._handlers[f"/{service}/{method}"] = grpc.unary_unary_rpc_method_handler(serve)
+        self._add(service, method, request_class, respond)
 
     def streaming(self, service: str, method: str, request_class: Any, handler: Streaming) -> None:
-        async def respond(request: Message, context: Any) -> None:
+        async def respond(call: Call, payload: bytes) -> None:
+            refuse_unimplemented(request := await parse(request_class, payload))
             async with contextlib.aclosing(handler(request)) as messages:
                 async for message in messages:
-                    try:
-                        await context.write(message.SerializeToString())
-                    except grpc.aio.InternalError:  # The client went away during the write.
-                        raise asyncio.CancelledError from None
+                    await call.send(message.SerializeToString())
+            call.end(SUCCESS)
 
-        serve = self._serving(method, request_class, respond)
-        self._handlers[f"/{service}/{method}"] = grpc.unary_stream_rpc_method_handler(serve)
+        self._add(service, method, request_class, respond)
 
-    def service(self, handler_call_details: grpc.HandlerCallDetails) -> Any:
-        path = handler_call_details.method
-        if handler := self._handlers.get(path):
-            return handler
-        return self._refusal(path) if self.is_unsupported(path) else None
+    def plain(
+        self, service: str, method: str, handler: Callable[[bytes], Awaitable[bytes]]
+    ) -> None:
+        """For a method whose messages are not protobuf."""
 
-    def is_unsupported(self, path: str) -> bool:
-        return path.startswith("/google.") and path not in self._handlers
+        async def respond(call: Call, payload: bytes) -> None:
+            call.answer(await handler(payload))
 
-    def _refusal(self, path: str) -> Any:
-        async def refuse(_request: bytes, context: Any) -> None:
-            self._calls.labels("unsupported", Unimplemented.status).inc()
-            name = path.rpartition(".")[2].replace("/", ".")
-            await _fail(context, Unimplemented(f"{name} is not supported by Truespan"))
+        self._add(service, method, None, respond)
 
-        return grpc.unary_stream_rpc_method_handler(refuse)
+    def open(self, call: Call) -> None:
+        if call.path not in self._routes:
+            self._counter("unsupported", Unimplemented.status).inc()
+            name = call.path.decode(errors="replace").rpartition(".")[2].replace("/", ".")
+            call.end(trailers_of(Unimplemented(f"{name} is not supported by Truespan")))
 
-    def _serving(self, method: str, request_class: Any, respond: _Respond) -> Any:
-        observe = self._latency.labels(method).observe
-        count_success = self._calls.labels(method, "OK").inc
+    def serve(self, call: Call) -> None:
+        self.admission.offer(call)
 
-        async def serve(payload: bytes, context: Any) -> bytes | None:
-            started_s = time.perf_counter()
-            try:
-                if not self.admitting.is_set():
-                    await self.admitting.wait()
-                request = await parse(request_class, payload)
-                refuse_unimplemented(request)
-                response = await respond(request, context)
-            except asyncio.CancelledError:
-                self._calls.labels(method, "CANCELLED").inc()
-                raise
-            except TruespanError as error:
-                failure = error
-            except Exception as error:
-                log.exception("%s failed", method)
-                failure = Internal(f"{method} failed: {error!r}. The server's log has more")
-            else:
-                count_success()
-                return response
-            finally:
-                observe(time.perf_counter() - started_s)
-            self._calls.labels(method, failure.status).inc()
-            await _fail(context, failure)
-            return None
+    def shed(self, call: Call, reason: str) -> None:
+        route = self._routes.get(call.path)
+        self._counter(route.method if route else "unsupported", Overloaded.status).inc()
+        call.end(_refusal(reason))
 
-        return serve
+    def _add(self, service: str, method: str, request_class: Any, respond: _Respond) -> None:
+        observe, count = self._latency.labels(method).observe, self._counter(method, "OK").inc
+        route = _Route(method, request_class, respond, observe, count)
+        self._routes[f"/{service}/{method}".encode()] = route
+
+    def _is_urgent(self, call: Call) -> bool:
+        """All but new work on rows. An open transaction holds locks until it is served."""
+        request_class = self._routes[call.path].request_class
+        if not call.path.startswith(_DATA_CALLS) or request_class is spanner_pb.RollbackRequest:
+            return True
+        if (payload := call.peek(TURN_BYTES)) is None:
+            return False
+        try:
+            request = request_class.FromString(payload)
+        except DecodeError:
+            return False
+        if request_class is spanner_pb.CommitRequest:
+            return is_read_write(request.transaction_id)
+        return hasattr(request, "transaction") and is_read_write(request.transaction.id)
+
+    def _begin(self, call: Call) -> None:
+        call.task = asyncio.get_running_loop().create_task(self._run(call))
+
+    async def _run(self, call: Call) -> None:
+        route, failure = self._routes[call.path], None
+        self.admission.running += 1
+        try:
+            payload = await call.unpack() if call.payload is None else call.payload
+            if self._check is not None:
+                self._check(call, payload)
+            await route.respond(call, payload)
+            route.count_success()
+        except asyncio.CancelledError:
+            self._counter(route.method, "CANCELLED").inc()
+            call.end(trailers_of(Internal(f"{route.method} was interrupted")))
+            raise
+        except TruespanError as error:
+            failure = error
+        except Exception as error:
+            log.exception("%s failed", route.method)
+            failure = Internal(f"{route.method} failed: {error!r}. The server's log has more")
+        finally:
+            self.admission.running -= 1
+            route.observe(time.monotonic() - call.arrived_s)
+            call.task = None
+        if failure is not None:
+            self._counter(route.method, failure.status).inc()
+            call.end(trailers_of(failure))
 
 
-async def _fail(context: Any, error: TruespanError) -> None:
-    status = status_of(error)
-    await context.abort(grpc.StatusCode[error.status], status.message, trailers_of(status))
+@functools.cache
+def _refusal(reason: str) -> bytes:
+    return trailers_of(Overloaded(f"{reason}. Try again later"))

@@ -1,10 +1,9 @@
 """A schema change, as the long-running operation that clients poll."""
 
-import grpc
-
 from truespan.api.messages import Empty, Message, database_pb, operations_pb, timestamp
 from truespan.api.status import status_of
 from truespan.sql.online.jobs import Job
+from truespan.transport.headers import STATUS_CODES
 
 
 def operation_of(job: Job) -> Message:
@@ -22,7 +21,7 @@ def operation_of(job: Job) -> Message:
     operation.metadata.Pack(metadata)
     if job.failure:
         operation.error.CopyFrom(status_of(job.failure.error()))
-        operation.error.code = grpc.StatusCode[job.failure.status].value[0]
+        operation.error.code = STATUS_CODES[job.failure.status]
     elif job.is_finished:
         operation.response.Pack(Empty())
     return operation

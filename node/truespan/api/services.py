@@ -7,7 +7,6 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-import grpc
 import msgspec
 from google.protobuf.wrappers_pb2 import BytesValue
 from prometheus_client import CollectorRegistry, Gauge
@@ -37,33 +36,24 @@ from truespan.transaction.gateway import Gateway
 
 log = logging.getLogger(__name__)
 
-SERVER_OPTIONS: tuple[tuple[str, int], ...] = (
-    # A full commit of BYTES grows by a third in base64, and must reach the check that names it.
-    ("grpc.max_receive_message_length", MAX_COMMIT_BYTES * 3 // 2),
-    ("grpc.max_send_message_length", -1),
-    # Clients ping idle connections, and by default gRPC would hang up on them for it.
-    ("grpc.keepalive_permit_without_calls", 1),
-    ("grpc.http2.min_ping_interval_without_data_ms", 5_000),
-    # Our own pings end the calls of a client whose host has vanished.
-    ("grpc.keepalive_time_ms", 60_000),
-    ("grpc.keepalive_timeout_ms", 20_000),
-    # Otherwise a second universe could bind the same port, and take half of the connections.
-    ("grpc.so_reuseport", 0),
-)
+MAX_CALL_BYTES = MAX_COMMIT_BYTES * 3 // 2
+"""A full commit of BYTES grows by a third in base64, and must reach the check that names it."""
 
 _SPANNER = "google.spanner.v1.Spanner"
 _DATABASE_ADMIN = "google.spanner.admin.database.v1.DatabaseAdmin"
 _INSTANCE_ADMIN = "google.spanner.admin.instance.v1.InstanceAdmin"
 _OPERATIONS = "google.longrunning.Operations"
 _EXPIRY_SWEEP_S = 900
-_HUSH_S = 0.1
 
 
 class Api:
-    def __init__(self, gateway: Gateway, rpc: Rpc, metrics: CollectorRegistry) -> None:
+    def __init__(
+        self, gateway: Gateway, rpc: Rpc, dispatcher: Dispatcher, metrics: CollectorRegistry
+    ) -> None:
         self._tasks = Tasks()
         self._held = HeldTransactions()
-        self._dispatcher = Dispatcher(metrics)
+        self._dispatcher = dispatcher
+        self._rpc = rpc
         Gauge(
             "truespan_api_open_transactions",
             "Read-write transactions that this server holds for clients.",
@@ -125,27 +115,13 @@ class Api:
         self._offer_own("Migrate", own.Migrate, migrations)
         self._offer_own("Drop", own.Drop, migrations)
 
-    def add_to(self, server: grpc.aio.Server) -> None:
-        server.add_generic_rpc_handlers([self._dispatcher])
-
-    def is_unsupported(self, path: str) -> bool:
-        """Whether it is a method of Spanner's that is only ever refused."""
-        return self._dispatcher.is_unsupported(path)
-
     def start(self, leads_root: Callable[[], bool]) -> None:
         self._upkeep(leads_root).start(self._tasks)
+        self._tasks.spawn(self._dispatcher.admission.share_strain(self._rpc))
         self._tasks.spawn(self._held.abort_idle())
         self._tasks.spawn(self._delete_expired())
 
-    async def see_clients_off(self, server: grpc.aio.Server, grace_s: float) -> None:
-        """gRPC fails a call that crosses its GOAWAY with CANCELLED, which no client retries.
-
-        So calls are held for a moment around it: a client that is waiting sends no other.
-        """
-        self._dispatcher.admitting.clear()
-        await asyncio.sleep(_HUSH_S)
-        asyncio.get_running_loop().call_later(_HUSH_S, self._dispatcher.admitting.set)
-        await server.stop(grace_s)
+    async def wind_down(self) -> None:
         await self._held.wind_down()
 
     def stop(self) -> None:

@@ -48,6 +48,10 @@ def is_read_only(encoded: bytes) -> bool:
     return encoded.startswith(bytes([_FORMAT, _READ_ONLY]))
 
 
+def is_read_write(encoded: bytes) -> bool:
+    return encoded.startswith(bytes([_FORMAT, _READ_WRITE]))
+
+
 def decode_transaction(database: str, encoded: bytes) -> TransactionId | int:
     try:
         version, kind, checksum = _ID_HEADER.unpack_from(encoded)

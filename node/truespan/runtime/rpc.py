@@ -71,6 +71,7 @@ class _Envelope(msgspec.Struct, array_like=True, gc=False):
     call: int = 0
     name: str = ""
     body: msgspec.Raw = msgspec.Raw(b"\xc0")
+    turn_ms: int = 0
 
 
 _decode_envelope = msgspec.msgpack.Decoder(_Envelope).decode
@@ -94,6 +95,9 @@ class Rpc:
     def __init__(self, me: ServerId, network: Network, random: Random) -> None:
         self.me = me
         self.addresses: dict[ServerId, str] = {}
+        self.turn_ms = 0
+        """How long this server's event loop takes to turn. Replies tell callers."""
+        self.on_slow_reply: Callable[[float], None] = lambda turn_s: None
         self._network = network
         self._last_call = random.getrandbits(62)  # Replies from before a restart match nothing.
         self._methods: dict[str, tuple[Notice[Any], Callable[[Any], Awaitable[Any]]]] = {}
@@ -170,6 +174,8 @@ class Rpc:
             raise Unreachable(f"{server or address} did not answer")
         if answer.kind is _Kind.ERROR:
             raise _error_class(answer.name)(*msgspec.msgpack.decode(answer.body))
+        if answer.turn_ms:
+            self.on_slow_reply(answer.turn_ms / 1e3)
         return method.decode_reply(answer.body)
 
     def _handler(self, name: str) -> tuple[Notice[Any], Callable[[Any], Awaitable[Any]]]:
@@ -186,7 +192,8 @@ class Rpc:
         name: str = "",
         body: object = None,
     ) -> None:
-        self._network.send(address, _encode((kind, self.me, recipient, call, name, body)))
+        envelope = kind, self.me, recipient, call, name, body, self.turn_ms
+        self._network.send(address, _encode(envelope))
 
     def _receive(self, address: str, payload: bytes) -> None:
         try:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import ssl
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,6 +24,7 @@ class Loaded:
     credentials: Credentials
     accepting: ssl.SSLContext
     dialling: ssl.SSLContext
+    accepting_clients: ssl.SSLContext
 
 
 class Tls:
@@ -61,14 +63,12 @@ class Tls:
         }
 
     def listener(self) -> ssl.SSLContext:
-        """A listening socket keeps one context for life, so this one hands over to the current."""
+        first = _context(ssl.PROTOCOL_TLS_SERVER, self.current.credentials)
+        return _handing_over(first, lambda: self.current.accepting)
 
-        def use_current(connection: ssl.SSLObject, _name: str | None, _context: object) -> None:
-            connection.context = self.current.accepting
-
-        context = _context(ssl.PROTOCOL_TLS_SERVER, self.current.credentials)
-        context.sni_callback = use_current
-        return context
+    def client_listener(self) -> ssl.SSLContext:
+        first = _client_context(self.current.credentials)
+        return _handing_over(first, lambda: self.current.accepting_clients)
 
     def objection(self, peer_der: bytes) -> str | None:
         """Why a peer that passed the handshake is not one of the universe's processes."""
@@ -84,9 +84,37 @@ class Tls:
         credentials = files.checked_for_node(self._folder)
         try:
             sides = (ssl.PROTOCOL_TLS_SERVER, ssl.PROTOCOL_TLS_CLIENT)
-            return Loaded(credentials, *(_context(side, credentials) for side in sides))
+            accepting, dialling = (_context(side, credentials) for side in sides)
+            return Loaded(credentials, accepting, dialling, _client_context(credentials))
         except OSError as error:
             raise InvalidArgument(f"{self._folder}: {error}") from None
+
+
+def chain_of(transport: asyncio.BaseTransport) -> bytes:
+    """The certificates that the other end showed, its own first, as PEM."""
+    if (session := transport.get_extra_info("ssl_object")) is None:
+        return b""
+    chain = session._sslobj.get_unverified_chain() or ()  # Python 3.13 has the first public form.
+    return "".join(each.public_bytes() for each in chain).encode()
+
+
+def _handing_over(first: ssl.SSLContext, current: Callable[[], ssl.SSLContext]) -> ssl.SSLContext:
+    """A listening socket keeps one context for life, so this one hands over to the current."""
+
+    def use_current(connection: ssl.SSLObject, _name: str | None, _context: object) -> None:
+        connection.context = current()
+
+    first.sni_callback = use_current
+    return first
+
+
+def _client_context(credentials: Credentials) -> ssl.SSLContext:
+    context = _context(ssl.PROTOCOL_TLS_SERVER, credentials)
+    context.minimum_version = ssl.TLSVersion.TLSv1_2
+    context.options |= ssl.OP_NO_TICKET | ssl.OP_NO_RENEGOTIATION
+    context.set_ciphers("ECDHE+AESGCM:ECDHE+CHACHA20")  # Of TLS 1.2's, those that HTTP/2 allows.
+    context.set_alpn_protocols(["h2"])
+    return context
 
 
 def _context(side: int, credentials: Credentials) -> ssl.SSLContext:

@@ -1,108 +1,55 @@
-"""TLS on the client port, and the check of the caller's role before any handler runs."""
+"""The check of the caller's role, before any handler runs."""
 
-import contextlib
-import functools
-import inspect
 import logging
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
-from typing import Any
+from weakref import WeakKeyDictionary
 
-import grpc
 from cryptography import x509
 from prometheus_client import CollectorRegistry, Counter
 
 from truespan.errors import PermissionDenied, TruespanError, Unauthenticated
-from truespan.runtime.tls import Loaded, Tls
+from truespan.runtime.tls import Loaded, Tls, chain_of
 from truespan.security.credentials import Identity, is_trusted
 from truespan.security.roles import Role
 from truespan.server.permissions import ROLES, needs_to_write
+from truespan.transport.call import Call
+from truespan.transport.connection import Connection
 
 log = logging.getLogger(__name__)
 
-_KINDS = {
-    (False, False): ("unary_unary", grpc.unary_unary_rpc_method_handler),
-    (False, True): ("unary_stream", grpc.unary_stream_rpc_method_handler),
-    (True, False): ("stream_unary", grpc.stream_unary_rpc_method_handler),
-    (True, True): ("stream_stream", grpc.stream_stream_rpc_method_handler),
-}
 _RECHECK_S = 60
 
 
-class Guard(grpc.aio.ServerInterceptor):
-    def __init__(
-        self, tls: Tls, is_unsupported: Callable[[str], bool], metrics: CollectorRegistry
-    ) -> None:
+class Guard:
+    def __init__(self, tls: Tls, metrics: CollectorRegistry) -> None:
         self._tls = tls
-        self._is_unsupported = is_unsupported
+        self._known: WeakKeyDictionary[Connection, tuple[Loaded, int, Identity]]
+        self._known = WeakKeyDictionary()
         self._refusals = Counter(
             "truespan_api_refusals", "Calls refused for who made them.", ["code"], registry=metrics
         )
 
-    def server_credentials(self) -> grpc.ServerCredentials:
-        served = self._tls.current
-
-        def if_changed() -> grpc.ServerCertificateConfiguration | None:
-            """gRPC asks before each handshake."""
-            nonlocal served
-            if served is self._tls.current:
-                return None
-            served = self._tls.current
-            return _configuration(served)
-
-        return grpc.dynamic_ssl_server_credentials(
-            _configuration(served),
-            if_changed,  # type: ignore[arg-type]
-            require_client_authentication=True,
-        )
-
-    async def intercept_service(
-        self,
-        continuation: Callable[[grpc.HandlerCallDetails], Awaitable[Any]],
-        handler_call_details: grpc.HandlerCallDetails,
-    ) -> Any:
-        handler, path = await continuation(handler_call_details), handler_call_details.method
-        if handler is None or self._is_unsupported(path):
-            return handler
-        kind, rebuild = _KINDS[handler.request_streaming, handler.response_streaming]
-        serve = getattr(handler, kind)
-
-        async def guarded(request: Any, context: Any) -> Any:
-            await self._admit(path, request, context)
-            return await serve(request, context)
-
-        async def guarded_generator(request: Any, context: Any) -> AsyncIterator[Any]:
-            await self._admit(path, request, context)
-            async with contextlib.aclosing(serve(request, context)) as responses:
-                async for response in responses:
-                    yield response
-
-        return rebuild(
-            guarded_generator if inspect.isasyncgenfunction(serve) else guarded,
-            handler.request_deserializer,
-            handler.response_serializer,
-        )
-
-    async def _admit(self, path: str, request: Any, context: Any) -> None:
+    def check(self, call: Call, request: bytes) -> None:
         try:
-            _authorize(self._caller(context), path, request)
+            _authorize(self._caller(call.connection), call.path.decode(), request)
         except TruespanError as error:
             self._refusals.labels(error.status).inc()
-            log.debug("refusing %s to %s: %s", path, context.peer(), error)
-            await context.abort(grpc.StatusCode[error.status], str(error))
+            peer = call.connection.transport.get_extra_info("peername")
+            log.debug("refusing %s to %s: %s", call.path.decode(), peer, error)
+            raise
 
-    def _caller(self, context: Any) -> Identity:
+    def _caller(self, connection: Connection) -> Identity:
         """A connection may outlive its certificate or its authority, so each call is checked."""
-        peer = context.auth_context()
-        pem = b"".join([*peer.get("x509_pem_cert", ()), *peer.get("x509_pem_cert_chain", ())])
-        identity = _identify(pem, self._tls.current, int(time.time()) // _RECHECK_S)
-        if identity is None:
+        loaded, period = self._tls.current, int(time.time()) // _RECHECK_S
+        if (known := self._known.get(connection)) and known[:2] == (loaded, period):
+            return known[2]
+        if (identity := _identify(chain_of(connection.transport), loaded)) is None:
             raise Unauthenticated("The client certificate has expired, or is no longer trusted")
+        self._known[connection] = loaded, period, identity
         return identity
 
 
-@functools.lru_cache(maxsize=1024)
-def _identify(chain_pem: bytes, loaded: Loaded, _period: int) -> Identity | None:
+def _identify(chain_pem: bytes, loaded: Loaded) -> Identity | None:
     try:
         chain = x509.load_pem_x509_certificates(chain_pem)
         return Identity.of(chain[0]) if is_trusted(chain, loaded.credentials.trusted) else None
@@ -110,7 +57,7 @@ def _identify(chain_pem: bytes, loaded: Loaded, _period: int) -> Identity | None
         return None
 
 
-def _authorize(caller: Identity, path: str, request: Any) -> None:
+def _authorize(caller: Identity, path: str, request: bytes) -> None:
     what, needed = path.rpartition("/")[2], ROLES.get(path, Role.NODE)
     if caller.role is Role.READER and needs_to_write(path, request):
         what, needed = f"{what} outside a read-only transaction", Role.WRITER
@@ -123,10 +70,3 @@ def _authorize(caller: Identity, path: str, request: Any) -> None:
         raise PermissionDenied(
             f"{what} needs the {needed} role, and {caller.name!r} has the {caller.role} role"
         )
-
-
-def _configuration(loaded: Loaded) -> grpc.ServerCertificateConfiguration:
-    ours = loaded.credentials
-    return grpc.ssl_server_certificate_configuration(
-        [(ours.key_pem, ours.chain_pem)], ours.trust_pem
-    )

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from random import Random
 
-import grpc
-
-from truespan.api.services import SERVER_OPTIONS, Api
+from truespan.api.dispatch import Check, Dispatcher
+from truespan.api.services import MAX_CALL_BYTES, Api
 from truespan.paxos.membership import ReplicaType
 from truespan.placement.identity import load_identity
 from truespan.placement.peers import Card
@@ -20,7 +19,7 @@ from truespan.runtime.environment import Runtime
 from truespan.runtime.rpc import ServerId
 from truespan.runtime.tcp import TcpNetwork
 from truespan.schema.directories import Directories
-from truespan.server.addresses import Addresses, binding, join_address, reserve_port
+from truespan.server.addresses import Addresses, binding
 from truespan.server.data_folder import DataFolder
 from truespan.server.host_time import HostTime
 from truespan.server.monitoring import Monitoring
@@ -28,7 +27,7 @@ from truespan.server.node import Node
 from truespan.server.process import Process
 from truespan.server.repair import Repair
 from truespan.server.status_service import add_status_service
-from truespan.server.time_calls import TimeCalls
+from truespan.transport.server import Server
 from truespan.truetime.thread import TimeServerThread
 
 log = logging.getLogger(__name__)
@@ -70,8 +69,13 @@ class Spanserver:
                 time.service,
                 Directories(),
             )
-            api = Api(node.gateway, node.rpc, process.metrics)
-            clients = self._client_server(api, node, time.start(node), process)
+            dispatcher = Dispatcher(process.metrics, _role_check(process))
+            api = Api(node.gateway, node.rpc, dispatcher, process.metrics)
+            add_status_service(dispatcher, node, time.start(node))
+            clients = Server(dispatcher, MAX_CALL_BYTES)
+            with binding(at.bind_host, at.client_port, "--port"):
+                tls = process.tls.client_listener() if process.tls else None
+                await clients.bind(at.bind_host, at.client_port, tls)
             monitoring = Monitoring(process.metrics, node.not_ready, node.status, tls=process.tls)
             stack.enter_context(monitoring.listening(at.bind_host, at.http_port))
 
@@ -84,7 +88,8 @@ class Spanserver:
             api.start(node.driver.is_in_charge)
             stack.callback(api.stop)
             await clients.start()
-            stack.push_async_callback(api.see_clients_off, clients, _DRAIN_S)
+            stack.push_async_callback(api.wind_down)
+            stack.push_async_callback(clients.stop, _DRAIN_S)
             log.info(
                 "%s of zone %s takes clients on %s; HTTP on %s; data in %s",
                 me,
@@ -124,24 +129,13 @@ class Spanserver:
         finally:
             server.stop()
 
-    def _client_server(
-        self, api: Api, node: Node, time: TimeCalls, process: Process
-    ) -> grpc.aio.Server:
-        host, port = self.addresses.bind_host, self.addresses.client_port
-        # Tried first, because gRPC would log its failure at length and raise without the cause.
-        with binding(host, port, "--port"), reserve_port(host, port):
-            if process.tls is None:
-                server = grpc.aio.server(options=SERVER_OPTIONS)
-                server.add_insecure_port(join_address(host, port))
-            else:
-                from truespan.server.guard import Guard
 
-                guard = Guard(process.tls, api.is_unsupported, process.metrics)
-                server = grpc.aio.server(options=SERVER_OPTIONS, interceptors=[guard])
-                server.add_secure_port(join_address(host, port), guard.server_credentials())
-        add_status_service(server, node, time)
-        api.add_to(server)
-        return server
+def _role_check(process: Process) -> Check | None:
+    if process.tls is None:
+        return None
+    from truespan.server.guard import Guard  # Plain text is spared its libraries.
+
+    return Guard(process.tls, process.metrics).check
 
 
 def _has_peers(process: Process) -> bool:

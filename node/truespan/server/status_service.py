@@ -2,13 +2,12 @@
 
 import json
 from collections.abc import Awaitable, Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
-import grpc
 import msgspec
 
-from truespan.api.status import status_of
-from truespan.errors import InvalidArgument, TruespanError
+from truespan.api.dispatch import Dispatcher
+from truespan.errors import InvalidArgument
 from truespan.server.node import Node
 from truespan.server.placement_calls import PlacementCalls, Reply
 from truespan.server.time_calls import TimeCalls
@@ -18,7 +17,7 @@ from truespan.spec.policy import Policy
 Request = TypeVar("Request")
 
 
-def add_status_service(server: grpc.aio.Server, node: Node, time: TimeCalls) -> None:
+def add_status_service(dispatcher: Dispatcher, node: Node, time: TimeCalls) -> None:
     calls = PlacementCalls(node)
     methods = {
         "Status": _handler(type(None), lambda _: node.status()),
@@ -31,19 +30,17 @@ def add_status_service(server: grpc.aio.Server, node: Node, time: TimeCalls) -> 
         "SwitchTimePrimary": _handler(Nomination, time.switch_over),
         "NameTimeSuccessor": _handler(Nomination, time.name_successor),
     }
-    server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(SERVICE, methods)])
+    for method, handler in methods.items():
+        dispatcher.plain(SERVICE, method, handler)
 
 
 def _handler(
     kind: type[Request], call: Callable[[Request], Awaitable[Reply]]
-) -> "grpc.RpcMethodHandler[bytes, bytes]":
-    async def answer(body: bytes, context: "grpc.aio.ServicerContext[Any, Any]") -> bytes:
-        try:
-            return json.dumps(await call(_decode(body, kind))).encode()
-        except TruespanError as error:
-            await context.abort(grpc.StatusCode[error.status], status_of(error).message)
+) -> Callable[[bytes], Awaitable[bytes]]:
+    async def answer(body: bytes) -> bytes:
+        return json.dumps(await call(_decode(body, kind))).encode()
 
-    return grpc.unary_unary_rpc_method_handler(answer)
+    return answer
 
 
 def _decode(body: bytes, kind: type[Request]) -> Request:

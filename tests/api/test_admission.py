@@ -1,0 +1,121 @@
+"""On a clock that only the calls' work moves."""
+
+import asyncio
+import math
+from dataclasses import dataclass
+
+import pytest
+
+from truespan.api import admission
+
+
+@dataclass
+class Call:
+    arrived_s: float
+    cost_s: float
+    timeout_s: float
+    is_urgent: bool
+    is_over: bool = False
+    ended_s: float | None = None
+
+
+class Scene:
+    def __init__(self, monkeypatch):
+        self.now_s = 0
+        self.served, self.shed, self.turns_s, self.tasks = [], [], [], []
+        self.answering = asyncio.Event()
+        self.answering.set()
+        monkeypatch.setattr(admission, "monotonic", lambda: self.now_s)
+        self.gate = admission.Admission(self._begin, self._shed, lambda call: call.is_urgent)
+
+    def offer(self, count, cost_s, timeout_s=math.inf, is_urgent=False):
+        calls = [Call(self.now_s, cost_s, timeout_s, is_urgent) for _ in range(count)]
+        for call in calls:
+            self.gate.offer(call)
+        return calls
+
+    async def turn(self, count=1):
+        for _ in range(count):
+            before_s = self.now_s
+            await asyncio.sleep(0)
+            self.turns_s.append(self.now_s - before_s)
+
+    def _begin(self, call):
+        self.tasks.append(asyncio.create_task(self._serve(call)))
+
+    async def _serve(self, call):
+        self.gate.running += 1
+        call.ended_s = self.now_s = self.now_s + call.cost_s
+        self.served.append(call)
+        await self.answering.wait()
+        self.gate.running -= 1
+
+    def _shed(self, call, _reason):
+        self.shed.append(call)
+
+
+@pytest.fixture
+def play(monkeypatch):
+    return lambda script: asyncio.run(script(Scene(monkeypatch)))
+
+
+@pytest.mark.parametrize(("timeout_s", "served"), [(math.inf, 200), (0.4, 40)])
+def test_a_flood_keeps_turns_short_and_only_what_can_be_in_time_is_begun(play, timeout_s, served):
+    async def script(scene):
+        scene.offer(1_000, 0.005, timeout_s)
+        await scene.turn(500)
+        assert served <= len(scene.served) <= served + 10
+        assert len(scene.served) + len(scene.shed) == 1_000
+        assert max(scene.turns_s) < admission.LONGEST_TURN_S
+        [after] = scene.offer(1, 0.005)
+        await scene.turn(2)
+        assert scene.served[-1] is after
+
+    play(script)
+
+
+def test_calls_that_wait_for_something_else_hold_up_none(play):
+    async def script(scene):
+        scene.answering.clear()
+        scene.offer(3_000, 0.0001)
+        await scene.turn(100)
+        assert (len(scene.served), scene.shed) == (3_000, [])
+
+    play(script)
+
+
+def test_the_queue_is_bounded_and_an_open_transaction_goes_ahead_of_it(play):
+    async def script(scene):
+        scene.offer(admission.MAX_WAITING + 5, 0.005)
+        [urgent] = scene.offer(1, 0.005, is_urgent=True)
+        assert len(scene.shed) == 5
+        await scene.turn(2)
+        assert scene.served[0] is urgent
+        await scene.turn(200)
+
+    play(script)
+
+
+def test_a_pause_of_the_server_refuses_none_of_a_light_load(play):
+    async def script(scene):
+        scene.offer(4, 0.001)
+        scene.now_s += 5
+        await scene.turn(3)
+        assert (len(scene.served), scene.shed) == (4, [])
+
+    play(script)
+
+
+def test_a_strained_peer_is_sent_little_until_it_has_had_time(play):
+    async def script(scene):
+        scene.answering.clear()
+        scene.gate.hear_of_turn(0.5)
+        scene.offer(100, 0.0001)
+        await scene.turn(50)
+        assert len(scene.served) == 8
+        scene.now_s += 0.5
+        await asyncio.sleep(0.01)
+        await scene.turn(50)
+        assert len(scene.served) == 100
+
+    play(script)
