@@ -1,6 +1,7 @@
 """One simulated run of a whole universe: clients, faults, calm, and then the checks."""
 
 import asyncio
+import contextlib
 import hashlib
 import math
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from tests.simulation.schemas import MixedSchemas
 from tests.simulation.sql_client import FIRST_SCHEMA, SQL_DATABASE, SqlClient
 from tests.simulation.universe import SimulatedUniverse
 from tests.simulation.workload import DATABASE, TABLES, Workload
+from truespan.errors import Aborted, OutcomeUnknown, Unavailable
 from truespan.schema.model import Schema
 from truespan.schema.recent import decode_schema
 from truespan.sql.execute import pacing
@@ -161,9 +163,8 @@ class _Run:
     async def _converge(self):
         universe = self._universe
         await asyncio.sleep(3)  # For the last stragglers.
-        while not any(h.led_replicas() and h.node.driver.progress() for h in universe.hosts):
+        while not await self._undo_drains():
             await asyncio.sleep(0.5)
-        await universe.on(universe.leader_of(0), self._administrator.undo_drains)
         await universe.until_calm(within_s=120)
         await universe.on_any_server(self.recorder.client.until_schema_is_settled)
         await universe.on_any_server(self.workload.settle)
@@ -171,6 +172,15 @@ class _Run:
         await universe.on_any_server(_check_indexes)
         await universe.until_calm()
         check_replicas_match(universe.nodes)
+
+    async def _undo_drains(self):
+        """The last faults can still cost the universe its time, seconds after they have ended."""
+        universe = self._universe
+        if any(host.led_replicas() and host.node.driver.progress() for host in universe.hosts):
+            with contextlib.suppress(Aborted, OutcomeUnknown, Unavailable):
+                await universe.on(universe.leader_of(0), self._administrator.undo_drains)
+                return True
+        return False
 
 
 async def _check_indexes(gateway):

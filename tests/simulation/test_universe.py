@@ -6,12 +6,19 @@ import pytest
 
 from tests.simulation.run import QUICK_SEEDS, simulate
 
+FOUND = {2401: "time starts cold after the faults have stopped"}
+
 
 @pytest.mark.parametrize("seed", QUICK_SEEDS)
 def test_every_invariant_holds_under_faults(seed):
     summary = simulate(seed)
     assert summary.faults > 3
     assert min(summary.two_phase_commits, summary.snapshots, summary.sql_transactions) > 10
+
+
+@pytest.mark.parametrize("seed", FOUND)
+def test_a_seed_that_once_failed_passes(seed):
+    assert simulate(seed).commits
 
 
 def test_a_seed_replays_exactly_whatever_the_hash_order():
