@@ -6,7 +6,10 @@ import pytest
 
 from tests.simulation.run import QUICK_SEEDS, simulate
 
-FOUND = {2401: "time starts cold after the faults have stopped"}
+FOUND = {
+    2401: "time starts cold after the faults have stopped",
+    3251: "the planned leader is a server that has been lost",
+}
 
 
 @pytest.mark.parametrize("seed", QUICK_SEEDS)

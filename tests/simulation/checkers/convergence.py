@@ -27,7 +27,7 @@ def loose_end(nodes):
         managers = [replica.manager for replica in replicas if replica and replica.manager]
         if None in replicas or len(managers) != 1:
             return f"group {group.id} lacks a replica or a leader"
-        if by_id[group.leader].tablets.replicas[group.id].manager is None:
+        if managers[0].tenure.leader is not _leader_at(by_id.get(group.leader), group.id):
             return f"group {group.id} is not led by the planned server"
         if managers[0].holds.by_key:
             return f"group {group.id} still holds locks"
@@ -41,3 +41,9 @@ def loose_end(nodes):
         if set(states[0].membership.members) != set(group.replicas):
             return f"group {group.id} does not have its planned members"
     return None
+
+
+def _leader_at(node, group):
+    """The plan may still name a server that its zonemaster has replaced."""
+    replica = node and node.tablets.replicas.get(group)
+    return replica and replica.paxos.leader
