@@ -1,9 +1,7 @@
 """The real disk: RocksDB."""
 
-import asyncio
 import shutil
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import cast
 
@@ -23,6 +21,7 @@ from rocksdict import (
 
 from truespan.errors import DataLoss
 from truespan.runtime.disk import Batch, Pair
+from truespan.runtime.worker import Worker
 
 _MIB = 1 << 20
 _SCRUB_KEYS = 2_000
@@ -39,8 +38,8 @@ class RocksCursor:
         return self._current()
 
     def next(self) -> Pair | None:
-        self._iterator.next()
-        return self._current()
+        (iterator := self._iterator).next()
+        return (iterator.key(), iterator.value()) if iterator.valid() else self._current()
 
     def _current(self) -> Pair | None:
         iterator = self._iterator
@@ -73,8 +72,8 @@ class RocksDisk:
             self._db = Rdict(str(folder), options)
         except Exception as error:
             raise self._explain(error) from None
-        self._syncer = ThreadPoolExecutor(1, thread_name_prefix="fsync")
-        self._compactor = ThreadPoolExecutor(1, thread_name_prefix="compact")
+        self._syncer = Worker("fsync")
+        self._compactor = Worker("compact")
 
     def get(self, key: bytes) -> bytes | None:
         try:
@@ -122,9 +121,9 @@ class RocksDisk:
             pair = cursor.next()
         return pair[0] if pair else None
 
-    async def _in_thread(self, thread: ThreadPoolExecutor, work: Callable[[], object]) -> None:
+    async def _in_thread(self, thread: Worker, work: Callable[[], object]) -> None:
         try:
-            await asyncio.get_running_loop().run_in_executor(thread, work)
+            await thread.run(work)
         except Exception as error:
             raise self._explain(error) from None
 
@@ -143,8 +142,8 @@ class RocksDisk:
         self._db.compact_range(start, end, options)
 
     def close(self) -> None:
-        self._syncer.shutdown()
-        self._compactor.shutdown()
+        self._syncer.close()
+        self._compactor.close()
         self._db.close()
 
 

@@ -21,9 +21,12 @@ class Pace:
     def __init__(self, steps_between_pauses: int = 1_000) -> None:
         self._interval = self._left = steps_between_pauses
 
-    def is_due(self) -> bool:
-        self._left = (self._left or self._interval) - 1
-        return not self._left
+    def is_due(self, steps: int = 1) -> bool:
+        self._left -= steps
+        if self._left > 0:
+            return False
+        self._left = self._interval
+        return True
 
 
 class Tasks:

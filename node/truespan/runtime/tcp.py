@@ -144,6 +144,7 @@ class _Connection(asyncio.Protocol):
         self._network = network
         self._address = address
         self._buffer = bytearray()
+        self._unsent: list[bytes] = []
         self._greeted = False
         self._is_refused = False
         self.peer_der = b""
@@ -181,12 +182,20 @@ class _Connection(asyncio.Protocol):
                 )
 
     def send(self, payload: bytes) -> None:
-        transport = self._transport
-        if not transport.is_closing() and transport.get_write_buffer_size() < _MAX_UNSENT_BYTES:
-            transport.write(_LENGTH.pack(len(payload)) + payload)
+        """All the frames of one turn of the loop go in one write."""
+        if not self._unsent:
+            asyncio.get_running_loop().call_soon(self._flush)
+        self._unsent += (_LENGTH.pack(len(payload)), payload)
 
     def close(self) -> None:
+        self._flush()
         self._transport.close()
+
+    def _flush(self) -> None:
+        transport, unsent, self._unsent = self._transport, self._unsent, []
+        is_open = unsent and not transport.is_closing()
+        if is_open and transport.get_write_buffer_size() < _MAX_UNSENT_BYTES:
+            transport.write(b"".join(unsent))
 
     def data_received(self, data: bytes) -> None:
         if self._is_refused:  # TLS may still deliver what came with the handshake.

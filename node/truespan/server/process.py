@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+_OBJECTS_BETWEEN_COLLECTIONS = 10_000
+"""More than the calls in flight hold, or each would be walked and promoted before it ended."""
+
 
 class Process:
     def __init__(self, settings: SettingsFile, tls: "Tls | None" = None) -> None:
@@ -86,6 +89,7 @@ async def _run(service: Service, process: Process) -> None:
         tasks.spawn(process.tls.watch())
     async with service(process):
         gc.freeze()  # Or each full collection walks every module, with all threads stopped.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, 5, 5)
         log.info("stopping on %s", (await signals.get()).name)
     tasks.cancel()
 
