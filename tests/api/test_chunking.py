@@ -46,7 +46,7 @@ def merged(messages):
     return [tuple(row) for row in StreamedResultSet(wrapped)]
 
 
-@given(tables(), st.integers(40, 300))
+@given(tables(), st.integers(40, 300) | st.integers(300, 2_000))
 @settings(deadline=None, max_examples=200)
 def test_rows_survive_any_cut_and_any_resumption(table, message_bytes):
     types, rows = table

@@ -47,8 +47,25 @@ def test_cells_of_every_type_round_trip(data, name):
     table, nullable = schema.table("T"), st.none() | VALUES[name]
     layout = layout_of(Database.system(), schema, table)
     row = data.draw(st.tuples(nullable, st.none() | st.lists(nullable, max_size=3)))
-    cells, _ = layout.encode_cells(zip(table.columns, row, strict=True))
+    cells, _ = layout.encode_cells({c.id: v for c, v in zip(table.columns, row, strict=True)})
     assert layout.page_decoder(table.columns)([(layout.encode_key(()), cells)]) == [row]
+
+
+@UNTIMED
+@given(st.data(), st.sampled_from(["INT64", "STRING"]))
+def test_a_page_gives_its_own_tables_keys_whatever_lies_among_them(data, name):
+    key = f"K {name}{'(MAX)' * (name == 'STRING')}"
+    schema = apply_ddl(Schema.empty(), f"CREATE TABLE T ({key}) PRIMARY KEY (K)")
+    schema = apply_ddl(schema, f"CREATE TABLE C ({key}) PRIMARY KEY (K), INTERLEAVE IN PARENT T")
+    parent, child = (layout_of(Database.system(), schema, table) for table in schema.tables)
+    some = VALUES[name] | st.sampled_from([None, *{"INT64": [0, 256], "STRING": ["", "\0"]}[name]])
+    rows = data.draw(
+        st.lists(st.tuples(st.sampled_from([parent, parent, child]), some), max_size=3)
+    )
+    page = [(layout.encode_key([value]), b"\x80") for layout, value in rows]
+    for wanted in parent, child:
+        decoded = wanted.page_decoder(wanted.table.columns)(page)
+        assert decoded == [(value,) for layout, value in rows if layout is wanted]
 
 
 @UNTIMED

@@ -26,7 +26,7 @@ def disk(tmp_path_factory):
 def test_a_read_sees_each_rows_newest_version_at_its_timestamp(disk, versions, spans, at, page):
     store, batch = VersionStore(disk, next(PREFIXES)), disk.batch()
     for (key, timestamp, origin), value in versions.items():
-        store.put(batch, key, timestamp, origin, value)
+        store.put(batch, [(key, value)], timestamp, origin)
     disk.write(batch)
     then = {key: value for (key, stamp, _), value in sorted(versions.items()) if stamp <= at}
 

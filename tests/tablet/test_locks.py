@@ -1,9 +1,13 @@
 import asyncio
+from unittest import mock
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from truespan.errors import Aborted
 from truespan.storage.spans import point
+from truespan.tablet import locks
 from truespan.tablet.locks import Holder, LockTable, Mode
 
 
@@ -81,3 +85,43 @@ async def test_asking_again_does_not_jump_the_queue(scene):
     await scene.ask(scene.old, Mode.EXCLUSIVE, point(b"k"))
     (await scene.ask(scene.young, Mode.READ, point(b"k"))).cancel()
     assert not (await scene.ask(scene.young, Mode.READ, point(b"k"))).done()
+
+
+KEYS = st.sampled_from([b"a", b"b", b"c", b"d"])
+CLAIMS = st.tuples(st.sampled_from(Mode), KEYS.map(point) | st.tuples(KEYS, KEYS))
+
+
+@settings(max_examples=300, deadline=None)
+@given(st.lists(st.tuples(st.integers(0, 3), st.none() | CLAIMS), max_size=30))
+def test_whoever_conflicts_is_in_the_way_or_was_before(steps):
+    """Against a list of every claim. A step with no claim releases its holder."""
+
+    def at(claimed, key):
+        return {mode for mode, (start, end) in claimed if start <= key < end}
+
+    with mock.patch.object(locks, "_KEYS_WORTH_SORTING", 1):
+        table, holders = LockTable(None), [Holder((age, b"")) for age in range(4)]
+        claims, met = {each: [] for each in holders}, set()
+        for number, claim in steps:
+            holder = holders[number]
+            if claim is None:
+                table.release(holder, Aborted("released"))
+                del claims[holder]
+                claims[fresh := Holder((number, b""))] = []
+                holders[number] = fresh
+                continue
+            mode, span = claim
+            keys = [
+                key for key in (b"a", b"a!", b"b", b"b!", b"c", b"c!", b"d") if at([claim], key)
+            ]
+            held = {other: {m for key in keys for m in at(claims[other], key)} for other in holders}
+            shared = set() if mode is Mode.EXCLUSIVE else {mode}
+            rivals = {other for other in holders if other is not holder and held[other] - shared}
+            found = set(table.enter(holder, [(mode, *span)]))
+            met |= {frozenset((holder, other)) for other in found}
+            assert found <= rivals
+            assert all(frozenset((holder, other)) in met for other in rivals)
+            claims[holder].append(claim)
+            if span[0] < span[1]:
+                writers = {each for each in holders if held[each] - {Mode.READ}}
+                assert set(table.writers([span])) - {holder} == writers - {holder}

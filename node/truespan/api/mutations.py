@@ -1,6 +1,8 @@
 """Mutations and key sets, from their protobuf form."""
 
 import asyncio
+import functools
+import operator
 from collections.abc import Callable, Sequence
 
 from truespan.api.aside import TURN_BYTES, aside
@@ -15,6 +17,7 @@ from truespan.schema.types import COMMIT_TIMESTAMP, TIMESTAMP, Value
 
 _OVERHEAD_BYTES = 32
 """Decoding any value costs about as much as decoding this many bytes more."""
+_ROWS_MEASURED_TOGETHER = 500
 _OPERATIONS = {operation.value: operation for operation in Operation}
 
 
@@ -57,7 +60,7 @@ async def decode_key_set(table: Table, message: Message, meter: _Meter | None = 
 
     def key(parts: Message) -> tuple[Value, ...]:
         # Surplus parts have no type. They stay as NULLs, for `KeySet.check` to count and refuse.
-        return (*decode(parts), *[None] * (len(parts.values) - len(table.key)))
+        return (*decode(parts.values), *[None] * (len(parts.values) - len(table.key)))
 
     keys, ranges = [], []
     for parts in message.keys:
@@ -77,17 +80,24 @@ async def decode_key_set(table: Table, message: Message, meter: _Meter | None = 
 async def _decode_write(schema: Schema, kind: str, write: Message, meter: _Meter) -> WriteRows:
     table, names = schema.table(write.table), list(write.columns)
     _check_count(meter.count + len(names) * len(write.values))
-    decode = _row_decoder(table, [table.column(name) for name in names])
-    rows = []
-    for row in write.values:
-        if len(row.values) != len(names):
+    decode_given = _row_decoder(table, tuple([table.column(name) for name in names]))
+
+    def decode(row: Message) -> list[Value]:
+        if len(values := row.values) != len(names):
             raise InvalidArgument(
                 f"A mutation of table {table.name} has {len(names)} columns but a row of "
-                f"{len(row.values)} values."
+                f"{len(values)} values."
             )
-        size = row.ByteSize()
-        rows.append(await aside(size, decode, row))
-        await meter.add(len(names), size)
+        return decode_given(values)
+
+    if len(write.values) <= _ROWS_MEASURED_TOGETHER and (size := write.ByteSize()) <= TURN_BYTES:
+        rows = list(map(decode, write.values))
+        await meter.add(len(names) * len(rows), size)
+    else:
+        rows = []
+        for row in write.values:
+            rows.append(await aside(size := row.ByteSize(), decode, row))
+            await meter.add(len(names), size)
     return WriteRows(_OPERATIONS[kind], table.name, names, rows)
 
 
@@ -99,12 +109,21 @@ def _check_count(mutations: int) -> None:
         )
 
 
-def _row_decoder(table: Table, columns: Sequence[Column]) -> Callable[[Message], list[Value]]:
+@functools.lru_cache(maxsize=1_024)
+def _row_decoder(
+    table: Table, columns: tuple[Column, ...]
+) -> Callable[[Sequence[Message]], list[Value]]:
     decoders = [decoder(column.type) for column in columns]
 
-    def decode(row: Message) -> list[Value]:
+    def decode(messages: Sequence[Message]) -> list[Value]:
+        try:
+            return list(map(operator.call, decoders, messages))
+        except ValueError:
+            return decode_with_care(messages)
+
+    def decode_with_care(messages: Sequence[Message]) -> list[Value]:
         values = []
-        for column, decode_value, message in zip(columns, decoders, row.values, strict=False):
+        for column, decode_value, message in zip(columns, decoders, messages, strict=False):
             try:
                 values.append(decode_value(message))
             except ValueError as error:

@@ -5,11 +5,12 @@ import contextlib
 import functools
 from collections.abc import AsyncGenerator, Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from truespan.api.aside import TURN_BYTES, aside
 from truespan.api.chunking import Plain, cut, size_of
 from truespan.api.messages import Message, spanner_pb
+from truespan.api.packing import Packer, packer_for
 from truespan.api.tokens import Resume, resume_fingerprint
 from truespan.api.values import append_values, encode_fields, encoder
 from truespan.errors import FailedPrecondition
@@ -57,6 +58,16 @@ class Result:
     has_written: bool = False
 
 
+class _Packed(NamedTuple):
+    """Some rows, as bytes for their message to parse."""
+
+    data: bytes
+    rows: int
+
+
+_Piece = tuple[list[Plain] | _Packed, int]
+"""One row or several, with the size."""
+
 Responder = Callable[[Result, Message, int], AsyncGenerator[Message, None]]
 """`at_once` or `in_parts`. It is given the request, and the anchor of its resume tokens."""
 
@@ -65,7 +76,7 @@ async def result_set(result: Result) -> Message:
     message = spanner_pb.ResultSet()
     describe(message.metadata, result)
     total = 0
-    async with contextlib.aclosing(_encoded(result)) as batches:
+    async with contextlib.aclosing(_encoded(result, Packer.as_rows)) as batches:
         async for batch in batches:
             for row, size in batch:
                 if (total := total + size) > MAX_UNARY_BYTES:
@@ -73,7 +84,10 @@ async def result_set(result: Result) -> Message:
                         f"The result is over {MAX_UNARY_BYTES >> 20} MiB. Use StreamingRead or "
                         "ExecuteStreamingSql."
                     )
-                await aside(size, append_values, message.rows.add().values, row)
+                if isinstance(row, _Packed):
+                    message.MergeFromString(row.data)
+                else:
+                    await aside(size, append_values, message.rows.add().values, row)
     if result.fill_stats:
         result.fill_stats(message.stats)
     return message
@@ -88,18 +102,23 @@ async def in_parts(result: Result, request: Message, anchor: int) -> AsyncGenera
 
     No row is read until the client has taken the message before it.
     """
-    issued_for = functools.cache(lambda: resume_fingerprint(request))
+    issued_for = b""
     message = spanner_pb.PartialResultSet()
     describe(message.metadata, result)
     room, rows_sent = MESSAGE_BYTES, 0
-    async with contextlib.aclosing(_encoded(result)) as batches:
+    async with contextlib.aclosing(_encoded(result, Packer.as_values)) as batches:
         async for batch in batches:
             for row, size in batch:
                 if size > room and room < MESSAGE_BYTES:
                     if (position := result.rows.position_after(rows_sent)) is not None:
-                        message.resume_token = Resume(anchor, position).encode(issued_for())
+                        issued_for = issued_for or resume_fingerprint(request)
+                        message.resume_token = Resume(anchor, position).encode(issued_for)
                     yield message
                     message, room = spanner_pb.PartialResultSet(), MESSAGE_BYTES
+                if isinstance(row, _Packed):
+                    message.MergeFromString(row.data)
+                    room, rows_sent = room - size, rows_sent + row.rows
+                    continue
                 while size > room:
                     row, size = await aside(size, _fill, message, row)
                     if not row:
@@ -120,9 +139,15 @@ async def in_parts(result: Result, request: Message, anchor: int) -> AsyncGenera
 
 
 def describe(metadata: Message, result: Result) -> None:
-    encode_fields(metadata.row_type, result.columns)
+    metadata.MergeFromString(_row_type(tuple(result.columns)))
     if result.undeclared_parameters:
         encode_fields(metadata.undeclared_parameters, result.undeclared_parameters)
+
+
+@functools.lru_cache(maxsize=1_024)
+def _row_type(columns: tuple[tuple[str, Type], ...]) -> bytes:
+    encode_fields((metadata := spanner_pb.ResultSetMetadata()).row_type, columns)
+    return bytes(metadata.SerializeToString())
 
 
 def _fill(message: Message, row: list[Plain]) -> tuple[list[Plain], int]:
@@ -139,30 +164,57 @@ def _fill(message: Message, row: list[Plain]) -> tuple[list[Plain], int]:
     raise AssertionError("the row fits")
 
 
-async def _encoded(result: Result) -> AsyncGenerator[list[tuple[list[Plain], int]], None]:
-    """Rows with their sizes, a turn of the loop's worth at a time, and never of two pages."""
+async def _encoded(
+    result: Result, pack: Callable[[Packer, Sequence[Row]], bytes]
+) -> AsyncGenerator[list[_Piece], None]:
+    """A turn of the loop's worth at a time, and never of two pages."""
+    packer, since_turn = packer_for(tuple(result.columns)), 0
+    async with contextlib.aclosing(result.rows.pages()) as pages:
+        async for page in pages:
+            for rows, can_pack in _slices(packer, page):
+                if since_turn > TURN_BYTES:
+                    since_turn = 0
+                    await asyncio.sleep(0)
+                if packer and can_pack:
+                    since_turn += len(data := pack(packer, rows))
+                    yield [(_Packed(data, len(rows)), len(data))]
+                    continue
+                async with contextlib.aclosing(_one_by_one(result, rows)) as batches:
+                    async for batch in batches:
+                        since_turn += sum(size for _, size in batch)
+                        yield batch
+
+
+def _slices(packer: Packer | None, page: Sequence[Row]) -> list[tuple[Sequence[Row], bool]]:
+    """Each with whether it is small enough to pack."""
+    if packer is None or not page:
+        return [(page, False)]
+    limit_bytes = MESSAGE_BYTES // 8
+    if (size := packer.rough_bytes(page)) <= limit_bytes:
+        return [(page, True)]
+    count = max(1, len(page) * limit_bytes // size // 2)
+    slices = (page[at : at + count] for at in range(0, len(page), count))
+    return [(rows, packer.rough_bytes(rows) <= limit_bytes) for rows in slices]
+
+
+async def _one_by_one(result: Result, rows: Sequence[Row]) -> AsyncGenerator[list[_Piece], None]:
     encoders = [encoder(type_) for _, type_ in result.columns]
     nested = [(at, t) for at, (_, t) in enumerate(result.columns) if t.element or t.fields]
 
-    def encode(row: Row) -> tuple[list[Plain], int]:
+    def encode(row: Row) -> _Piece:
         plain = [None if v is None else e(v) for e, v in zip(encoders, row, strict=True)]
         return plain, sum(map(size_of, plain))
 
+    batch: list[_Piece] = []
     since_turn = 0
-    async with contextlib.aclosing(result.rows.pages()) as pages:
-        async for page in pages:
-            batch = []
-            for row in page:
-                if nested:
-                    elements = sum(_elements(row[at], type_) for at, type_ in nested)
-                    batch.append(await aside(elements * _ELEMENT_BYTES, encode, row))
-                else:
-                    batch.append(encode(row))
-                if (since_turn := since_turn + batch[-1][1]) > TURN_BYTES:
-                    yield batch
-                    batch, since_turn = [], 0
-                    await asyncio.sleep(0)
+    for row in rows:
+        elements = sum(_elements(row[at], type_) for at, type_ in nested)
+        batch.append(await aside(elements * _ELEMENT_BYTES, encode, row))
+        if (since_turn := since_turn + batch[-1][1]) > TURN_BYTES:
             yield batch
+            batch, since_turn = [], 0
+            await asyncio.sleep(0)
+    yield batch
 
 
 def _elements(value: Value, type_: Type) -> int:

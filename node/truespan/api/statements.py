@@ -163,8 +163,16 @@ def _bind(types: Mapping[str, Type], given: Mapping[str, Message]) -> dict[str, 
     return parameters
 
 
+@functools.lru_cache(maxsize=1_024)
+def _keyed_read(
+    database_id: int, schema: Schema, table: str, columns: tuple[str, ...], index: str
+) -> KeyedRead:
+    return KeyedRead(Database.with_prefixes_of(database_id), schema, table, columns, index)
+
+
 async def _prepare_read(database: Database, request: Message) -> Read:
-    read = KeyedRead(database, schema_of(database), request.table, request.columns, request.index)
+    columns = tuple(request.columns)
+    read = _keyed_read(database.id, schema_of(database), request.table, columns, request.index)
     wanted = await read.spans(await decode_key_set(read.layout.table, request.key_set))
     if isinstance(request, spanner_pb.PartitionReadRequest):
         return Read(read, wanted, 0, exclusive=False)

@@ -60,6 +60,8 @@ def encode_type(message: Message, type_: Type) -> None:
 
 
 def _parse_int64(text: str) -> int:
+    if len(text) < 19 and text.isascii() and text.isdigit():
+        return int(text)
     if len(text) > 20 or text != text.strip() or "x" in text.lower():
         raise ValueError("it is not a 64-bit decimal integer")
     return values.parse_int64(text)
@@ -115,6 +117,8 @@ def decoder(type_: Type) -> Decoder:
     fields = [decoder(field) for _, field in type_.fields]
 
     def decode(message: Message) -> Value:
+        if from_string and (text := message.string_value):
+            return from_string(text)
         form = message.WhichOneof("kind")
         if form == "string_value" and from_string:
             return from_string(message.string_value)

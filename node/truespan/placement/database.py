@@ -70,6 +70,11 @@ class Database(msgspec.Struct, frozen=True):
         """The root group's own rows."""
         return cls("", 0, 0, b"", 0, LocationMap.all_in(ROOT_GROUP))
 
+    @classmethod
+    def with_prefixes_of(cls, id: int) -> Self:
+        """For what is cached by id, and needs only to know where its tables' keys begin."""
+        return msgspec.structs.replace(cls.system(), id=id)
+
     def check_droppable(self) -> None:
         if self.is_protected:
             raise FailedPrecondition(

@@ -9,7 +9,7 @@ from truespan.errors import FailedPrecondition, OutOfRange
 from truespan.schema import constraints
 from truespan.schema.formulas import NOW, Ambient, Formula
 from truespan.schema.model import Column
-from truespan.schema.rules import Place, Record, Rules
+from truespan.schema.rules import Place, Record, Rules, place_of
 from truespan.schema.sequences import NotReady
 from truespan.schema.types import Value
 from truespan.transaction.read_write import ReadWriteTransaction
@@ -68,6 +68,17 @@ class Shape:
         )
         """Whether nothing of an earlier row is kept."""
         self.needs_old_row = self._needs_old_row(changed)
+        self.columns = [table.columns_by_id[id_] for id_ in ids]
+        self.is_self_contained = not (
+            rules.is_followed
+            or rules.generated
+            or rules.checks
+            or defaulted
+            or self.on_update
+            or (rules.layout.parent and table.needs_parent and not is_update)
+            or (operation is Operation.REPLACE and rules.has_children)
+        )
+        """Whether the values given are all that is written, and no other row is involved."""
 
     def _needs_old_row(self, changed: set[int]) -> bool:
         rules = self.rules
@@ -95,6 +106,20 @@ class RowMaker:
     def __init__(self, transaction: ReadWriteTransaction, ambient: Ambient) -> None:
         self._transaction = transaction
         self._ambient = ambient
+
+    async def placed(self, shape: Shape, rows: list[Sequence[Value]]) -> list[tuple[Place, Record]]:
+        """Checks whole columns at once, unless some value needs a closer look."""
+        rules, ids = shape.rules, shape.ids
+        if (shape.key_defaults or shape.key_generators) or not all(
+            map(constraints.are_plainly_valid, shape.columns, zip(*rows, strict=True))
+        ):
+            placed = []
+            for values in rows:
+                record = await self.given(shape, values)
+                placed.append((place_of(rules.layout, rules.key_of(record)), record))
+            return placed
+        records = [dict(zip(ids, values, strict=True)) for values in rows]
+        return [(place_of(rules.layout, rules.key_of(each)), each) for each in records]
 
     async def given(self, shape: Shape, values: Sequence[Value]) -> Record:
         rules, record = shape.rules, dict(zip(shape.ids, values, strict=True))

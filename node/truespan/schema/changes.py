@@ -13,6 +13,7 @@ with all the others.
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 from truespan.schema import violations
@@ -22,7 +23,7 @@ from truespan.schema.formulas import NOW, SEQUENCES, Ambient, CompileFormula
 from truespan.schema.indexing import update_indexes
 from truespan.schema.journal import Journal
 from truespan.schema.layout import Key
-from truespan.schema.ledger import Ledger, Need
+from truespan.schema.ledger import STEPS_PER_TURN, Ledger, Need
 from truespan.schema.model import Column, Schema, Table
 from truespan.schema.reads import KeySet
 from truespan.schema.references import References
@@ -84,11 +85,10 @@ class Changes:
         """A key column that is not among `columns` gets its default, or is generated."""
         rules = self.book[table.id]
         shape = shape_of(rules, operation, tuple([column.id for column in columns]))
-        placed = []
-        for values in rows:
-            record = await self.maker.given(shape, values)
-            placed.append((place_of(rules.layout, rules.key_of(record)), record))
-            await self.ledger.step()
+        placed, rest = [], iter(rows)
+        while some := list(islice(rest, STEPS_PER_TURN)):
+            placed += await self.maker.placed(shape, some)
+            await self.ledger.step(len(some))
         is_checked_now = self.ledger.is_statement and operation is Operation.INSERT
         return Batch(shape, placed, shape.needs_old_row or is_checked_now or whole_rows)
 
@@ -167,7 +167,7 @@ class Changes:
         rules, operation = step.shape.rules, step.shape.operation
         if step.needs_old_rows:
             yield from (point(place.key) for place, _ in step.rows)
-        if operation is Operation.REPLACE and self.book.schema.children(rules.table):
+        if operation is Operation.REPLACE and rules.has_children:
             keys = (rules.key_of(record) for _, record in step.rows)
             yield from self._deleter.spans_to_read(rules, keys)
         if self.ledger.is_statement and operation is not Operation.UPDATE:
@@ -176,10 +176,13 @@ class Changes:
 
     async def _write(self, batch: Batch) -> list[Record]:
         shape, rules, operation = batch.shape, batch.shape.rules, batch.shape.operation
-        clears_children = operation is Operation.REPLACE and self.book.schema.children(rules.table)
+        clears_children = operation is Operation.REPLACE and rules.has_children
         # A statement's updates are of rows that it has read, and so locked.
         is_blind = not (batch.needs_old_rows or self.ledger.is_statement)
         expect, violation = _EXPECTATIONS.get(operation, (Expect.ANYTHING, None))
+        if is_blind and shape.is_self_contained:
+            await self._write_as_given(batch)
+            return [given for _, given in batch.rows]
         records = []
         for place, given in batch.rows:
             key = rules.key_of(given)
@@ -203,6 +206,19 @@ class Changes:
             records.append(record)
             await self.ledger.charge(len(cells), len(write.key) + len(write.cells))
         return records
+
+    async def _write_as_given(self, batch: Batch) -> None:
+        rules, is_whole, ledger = batch.shape.rules, batch.shape.is_whole, self.ledger
+        expect, violation = _EXPECTATIONS.get(batch.shape.operation, (Expect.ANYTHING, None))
+        for first in range(0, len(batch.rows), STEPS_PER_TURN):
+            some, size_bytes = batch.rows[first : first + STEPS_PER_TURN], 0
+            for place, given in some:
+                write = _row_write(rules, place, given, is_whole, expect)
+                ledger.add(
+                    write, violation and partial(violation, rules.table, rules.key_of(given))
+                )
+                size_bytes += len(write.key) + len(write.cells)
+            await ledger.charge(sum([len(given) for _, given in some]), size_bytes, len(some))
 
     async def _written(
         self, shape: Shape, before: Record | None, given: Record, is_new: bool
@@ -246,10 +262,12 @@ def _parent_of(rules: Rules, key: Key) -> Span | None:
 def _row_write(
     rules: Rules, place: Place, values: Record, is_whole: bool, expect: Expect
 ) -> Put | Patch:
-    columns, key_ids = rules.table.columns_by_id, rules.key_ids
+    key_ids = rules.key_ids
     cells, stamped = rules.layout.encode_cells(
-        (columns[id_], value)
-        for id_, value in values.items()
-        if id_ not in key_ids and (value is not None or not is_whole)
+        {
+            id_: value
+            for id_, value in values.items()
+            if id_ not in key_ids and (value is not None or not is_whole)
+        }
     )
     return (Put if is_whole else Patch)(place.key, cells, expect, stamped, place.stamp)

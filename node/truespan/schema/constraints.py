@@ -1,11 +1,19 @@
 """What a row must satisfy by itself, whatever else is in the database."""
 
 from collections.abc import Sequence, Set
+from datetime import date
+from decimal import Decimal
+from types import NoneType
+from uuid import UUID
 
 from truespan.errors import FailedPrecondition, InvalidArgument
 from truespan.schema import limits, values
 from truespan.schema.model import Column, Table
 from truespan.schema.types import COMMIT_TIMESTAMP, Kind, Value
+
+_SCALARS = {NoneType, bool, int, float, str, bytes, Decimal, date, UUID}
+_SHORT = 1 << 20
+"""Under every limit but a column's own, even in characters of four bytes."""
 
 
 def describe_key(table: Table, key: Sequence[Value]) -> str:
@@ -49,6 +57,18 @@ def check_value(table: Table, column: Column, value: Value, latest_ns: int) -> N
             f"Cannot write timestamps in the future {values.format_timestamp(value)} to column "
             f"{table.name}.{column.name}, because its allow_commit_timestamp option is true."
         )
+
+
+def are_plainly_valid(column: Column, given: Sequence[Value]) -> bool:
+    """If so `check_value` would pass each, and none is a placeholder. If not, it may still."""
+    if column.becoming or column.allow_commit_timestamp:
+        return False
+    types = set(map(type, given))
+    if not types <= _SCALARS or (column.not_null and NoneType in types):
+        return False
+    if str not in types and bytes not in types:
+        return True
+    return max(map(len, filter(None, given)), default=0) <= min(column.max_length or _SHORT, _SHORT)
 
 
 def check_key_size(table: Table, key: Sequence[Value]) -> None:

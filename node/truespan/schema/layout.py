@@ -14,7 +14,7 @@ indexed table's key, and whose cells are the columns that it stores.
 import functools
 import itertools
 import struct
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import msgspec
 
@@ -32,10 +32,11 @@ Key = Sequence[Value]
 """The values of a table's key columns, or of the first few."""
 
 Values = tuple[Value, ...]
-PageDecoder = Callable[[Iterable[Row]], list[Values]]
+PageDecoder = Callable[[Sequence[Row]], list[Values]]
 
 _encode_cells = msgspec.msgpack.Encoder().encode
 _decode_cells = msgspec.msgpack.Decoder().decode
+_SOLE_PARTS = {Kind.INT64: keys.sole_naturals, Kind.STRING: keys.sole_strings}
 
 
 class Layout:
@@ -50,6 +51,8 @@ class Layout:
             (*key_codec(column.type, part.descending), tag)
             for column, part, tag in zip(table.key_columns, table.key, self._tags[1:], strict=True)
         ]
+        is_simple = len(table.key) == 1 and not (table.key[0].descending or self._tags[1])
+        self._sole_parts = _SOLE_PARTS.get(table.key_columns[0].type.kind) if is_simple else None
         self._packers = {
             column.id: codec.pack
             for column in table.written_columns
@@ -101,43 +104,54 @@ class Layout:
             spans.prefix_end(last) if end_closed else last,
         )
 
-    def encode_cells(self, cells: Iterable[tuple[Column, Value]]) -> tuple[bytes, tuple[int, ...]]:
-        """The cells, and the ids of those that are to get the commit timestamp."""
+    def encode_cells(self, cells: Mapping[int, Value]) -> tuple[bytes, tuple[int, ...]]:
+        """From values by column id. Also gives the ids of those to get the commit timestamp."""
+        if not self._packers:  # Only a TIMESTAMP can be stamped, and those are packed.
+            return _encode_cells(cells), ()
         packed, stamped = {}, []
-        for column, value in cells:
+        for id_, value in cells.items():
             if value is COMMIT_TIMESTAMP:
-                stamped.append(column.id)
-            elif value is not None and (pack := self._packers.get(column.id)):
-                packed[column.id] = pack(value)
+                stamped.append(id_)
+            elif value is not None and (pack := self._packers.get(id_)):
+                packed[id_] = pack(value)
             else:
-                packed[column.id] = value
+                packed[id_] = value
         return _encode_cells(packed), tuple(stamped)
 
     def page_decoder(self, columns: Sequence[Column]) -> PageDecoder:
         """A function from scanned rows to `columns` of those that belong to this table."""
-        ids = [column.id for column in columns]
-        key_ids = [part.column_id for part in self.table.key]
-        stored = {column.id: column for column in columns if column.id not in key_ids}
-        unpackers = [(id_, unpack) for id_, each in stored.items() if (unpack := _unpacker(each))]
-        stampable = [each for each in columns if each.allow_commit_timestamp and each.id in key_ids]
-        decode_key = self.decode_key
+        places = {part.column_id: at for at, part in enumerate(self.table.key)}
+        sources = [(each, places.get(each.id), _unpacker(each)) for each in columns]
+        reads_cells = any(place is None for _, place, _ in sources)
 
-        def decode(page: Iterable[Row]) -> list[Values]:
-            rows = []
-            for encoded_key, encoded_cells in page:
-                if (key := decode_key(encoded_key)) is None:
+        def decode(page: Sequence[Row]) -> list[Values]:
+            page, key_columns = self._own_rows(page)
+            if not (page and columns):
+                return [()] * len(page)
+            stored = [_decode_cells(cells) for _, cells in page] if reads_cells else []
+            decoded: list[Sequence[Value]] = []
+            for column, place, unpack in sources:
+                if place is None:
+                    values = list(map(dict.get, stored, itertools.repeat(column.id)))
+                    decoded.append(
+                        [v if v is None else unpack(v) for v in values] if unpack else values
+                    )
                     continue
-                cells = _decode_cells(encoded_cells) if stored else {}
-                for id_, unpack in unpackers:
-                    if (cell := cells.get(id_)) is not None:
-                        cells[id_] = unpack(cell)
-                cells.update(zip(key_ids, key, strict=True))
-                for column in stampable:
-                    _refuse_pending(column, cells[column.id])
-                rows.append(tuple(map(cells.get, ids)))
-            return rows
+                decoded.append(key_columns[place])
+                if column.allow_commit_timestamp and PENDING_TIMESTAMP in key_columns[place]:
+                    _refuse_pending(column, PENDING_TIMESTAMP)
+            return list(zip(*decoded, strict=True))
 
         return decode
+
+    def _own_rows(self, page: Sequence[Row]) -> tuple[Sequence[Row], Sequence[Sequence[Value]]]:
+        """Those of this table, and each column of their keys."""
+        if self._sole_parts and len(found := self._sole_parts(page, self._tags[0])) == len(page):
+            return page, [found]
+        whole = [self.decode_key(encoded) for encoded, _ in page]
+        if None in whole:
+            page = [row for row, key in zip(page, whole, strict=True) if key is not None]
+        return page, list(zip(*[key for key in whole if key is not None], strict=True))
 
 
 class IndexLayout(Layout):
@@ -147,7 +161,7 @@ class IndexLayout(Layout):
         super().__init__(prefix, lineage)
         self.index = index
         self._key_ids = [part.column_id for part in self.table.key]
-        self._stored = [of.columns_by_id[id_] for id_ in index.storing]
+        self._stored = index.storing
         self._row_key_at = [self._key_ids.index(part.column_id) for part in of.key]
 
     def entry_key(self, row: Mapping[int, Value]) -> list[Value] | None:
@@ -158,8 +172,9 @@ class IndexLayout(Layout):
 
     def entry_cells(self, row: Mapping[int, Value]) -> tuple[bytes, tuple[int, ...]]:
         """As `encode_cells`."""
-        cells = ((column, row.get(column.id)) for column in self._stored)
-        return self.encode_cells(cell for cell in cells if cell[1] is not None)
+        return self.encode_cells(
+            {id_: row[id_] for id_ in self._stored if row.get(id_) is not None}
+        )
 
     def rivals(self, entry_key: Key) -> Span:
         """Where a unique index may have only one entry. It lies in one directory."""

@@ -22,7 +22,7 @@ from truespan.transaction.read_write import ReadWriteTransaction
 Violation = Callable[[], TruespanError]
 """An error that is put into words only if it happens."""
 
-_STEPS_PER_TURN = 200
+STEPS_PER_TURN = 200
 
 
 class Need(NamedTuple):
@@ -41,19 +41,19 @@ class Ledger:
         self._transaction = transaction
         self._violations: dict[int, Violation] = {}
         self._mutations = self._bytes = 0
-        self._pace = Pace(_STEPS_PER_TURN)
+        self._pace = Pace(STEPS_PER_TURN)
 
     def add(self, write: RowWrite, violation: Violation | None = None) -> None:
         if violation:
             self._violations[len(self.draft.writes)] = violation
         self.draft.writes.append(write)
 
-    async def step(self) -> None:
+    async def step(self, steps: int = 1) -> None:
         """Lets the event loop turn now and then, so that a large change costs no lease."""
-        if self._pace.is_due():
+        if self._pace.is_due(steps):
             await asyncio.sleep(0)
 
-    async def charge(self, mutations: int, size_bytes: int) -> None:
+    async def charge(self, mutations: int, size_bytes: int, steps: int = 1) -> None:
         if self.is_limited:
             self._mutations += mutations
             self._bytes += size_bytes
@@ -63,7 +63,7 @@ class Ledger:
             raise limits.TransactionTooLarge(
                 f"The transaction exceeds the maximum size of {limits.MAX_COMMIT_BYTES} bytes."
             )
-        await self.step()
+        await self.step(steps)
 
     async def require(self, needs: Sequence[Need]) -> None:
         """Of the rows as the writes so far leave them."""

@@ -107,6 +107,8 @@ class KeyedRead:
 
     async def spans(self, key_set: KeySet) -> list[Span]:
         """Sorted and disjoint. A key set may be huge, so it is sorted in slices and then merged."""
+        if self._index is None and len(key_set.keys) + len(key_set.ranges) <= _SPANS_PER_TURN:
+            return key_set.spans(self.layout)
         slices: list[list[Span]] = []
         for part in self._slices(key_set):
             if slices:

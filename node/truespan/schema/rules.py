@@ -64,6 +64,7 @@ class Rules:
         self.references = [each for each in schema.references_to(table) if each.enforced]
         self.is_followed = bool(self.indexes or self.foreign_keys or self.references)
         """Whether a change to one of its rows has consequences for other keys."""
+        self.has_children = bool(schema.children(table))
         self._book = book
 
     @cached_property
@@ -131,7 +132,7 @@ class Rules:
         return record
 
     def key_of(self, record: Mapping[int, Value]) -> list[Value]:
-        return [record.get(id_) for id_ in self.key_ids]
+        return list(map(record.get, self.key_ids))
 
     def decode(self, row: Row, ambient: Ambient) -> Record | None:
         """None for a row of another table. A pending commit timestamp is the placeholder again."""
@@ -213,7 +214,7 @@ def rulebook_of(database: Database, schema: Schema, compile_formula: CompileForm
 
 @functools.lru_cache(maxsize=128)
 def _rulebook(database_id: int, schema: Schema, compile_formula: CompileFormula) -> Rulebook:
-    return Rulebook(replace(Database.system(), id=database_id), schema, compile_formula)
+    return Rulebook(Database.with_prefixes_of(database_id), schema, compile_formula)
 
 
 def _drawn_from(sequence: model.Sequence) -> Formula:

@@ -14,7 +14,7 @@ A descending part is the ascending one with every bit inverted, which also puts 
 
 import math
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 NULL = b"\x01"
@@ -72,6 +72,26 @@ def encode_bytes(value: bytes) -> bytes:
 def decode_bytes(key: bytes, offset: int) -> tuple[bytes, int]:
     end = key.index(TERMINATOR, offset + 1)
     return key[offset + 1 : end].replace(b"\x00\xff", b"\x00"), end + 2
+
+
+def sole_naturals(rows: Iterable[tuple[bytes, object]], prefix: bytes) -> list[Any]:
+    """Of just those keys that are `prefix` and one ascending integer, not below zero."""
+    at = len(prefix)
+    return [
+        int.from_bytes(key[at + 1 :])
+        for key, _ in rows
+        if key[at : at + 1] and key[at] - 0x7F == len(key) - at and key.startswith(prefix)
+    ]
+
+
+def sole_strings(rows: Iterable[tuple[bytes, object]], prefix: bytes) -> list[Any]:
+    """Likewise, of one ascending string with no zero in it."""
+    at = len(head := prefix + b"\x02")
+    return [
+        key[at:-2].decode()
+        for key, _ in rows
+        if key.find(0, at) == len(key) - 2 and key.startswith(head)
+    ]
 
 
 def part_encoder(encode: Callable[[Any], bytes], descending: bool) -> Callable[[Any], bytes]:

@@ -8,7 +8,7 @@ can choose the same timestamp for it; the origin then orders them the same way o
 """
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from truespan.runtime.disk import Batch, Cursor, Disk, Pair
 from truespan.storage.spans import Span
@@ -30,9 +30,14 @@ class VersionStore:
         self._disk = disk
         self._prefix = prefix
 
-    def put(self, batch: Batch, key: bytes, timestamp_ns: int, origin: int, value: bytes) -> None:
-        version = _VERSION.pack(LATEST - timestamp_ns, _MAX_ORIGIN - origin)
-        batch.put(self._stem(key) + version, value)
+    def put(self, batch: Batch, rows: Iterable[Pair], timestamp_ns: int, origin: int) -> int:
+        """Returns the size of the rows."""
+        tail = _END_OF_KEY + _VERSION.pack(LATEST - timestamp_ns, _MAX_ORIGIN - origin)
+        put, prefix, size_bytes = batch.put, self._prefix, 0
+        for key, value in rows:
+            put(prefix + key.replace(b"\x00", b"\x00\xff") + tail, value)
+            size_bytes += len(key) + len(value)
+        return size_bytes
 
     def get(self, key: bytes, timestamp_ns: int = LATEST) -> bytes | None:
         stem = self._stem(key)
@@ -49,23 +54,26 @@ class VersionStore:
         rows: list[Pair] = []
         cursor = self._disk.cursor()
         newest_visible = (LATEST - timestamp_ns).to_bytes(8)
+        key_at, stem_end, key_end = len(self._prefix), -_VERSION.size, -_VERSION.size - 2
         for start, end in spans:
-            stop = self._stem(end)
+            stop, is_one_row = self._stem(end), end == start + b"\x00"
             pair = cursor.seek(self._stem(start) + newest_visible)
-            while pair is not None and pair[0] < stop:
-                stem = pair[0][: -_VERSION.size]
-                key = _key_of(stem[len(self._prefix) :])
+            while pair is not None and (name := pair[0]) < stop:
+                stem, key = name[:stem_end], name[key_at:key_end].replace(b"\x00\xff", b"\x00")
                 if max_keys <= 0 or max_bytes <= 0:
                     return rows, key
                 max_keys -= 1
-                if pair[0] < stem + newest_visible:
+                if name[stem_end:] < newest_visible:
                     pair = cursor.seek(stem + newest_visible)
                     if pair is None or not pair[0].startswith(stem):
                         continue
-                if pair[1] != DELETED:
-                    rows.append((key, pair[1]))
-                    max_bytes -= len(key) + len(pair[1])
-                pair = _next_row(cursor, stem)
+                if value := pair[1]:
+                    rows.append((key, value))
+                    max_bytes -= len(key) + len(value)
+                if is_one_row:
+                    break
+                if (pair := cursor.next()) is not None and pair[0].startswith(stem):
+                    pair = _next_row(cursor, stem)
         return rows, None
 
     def keys(self, span: Span) -> Iterator[bytes | None]:

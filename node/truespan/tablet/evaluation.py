@@ -15,10 +15,13 @@ from truespan.tablet.writes import (
     Delete,
     Expect,
     ExpectationFailed,
+    Patch,
     Put,
     Write,
     charter_span,
 )
+
+_PUTS_AT_ONCE = 5_000
 
 
 def claims_for(writes: Sequence[Write], prepared: bool) -> Iterator[Claim]:
@@ -27,8 +30,11 @@ def claims_for(writes: Sequence[Write], prepared: bool) -> Iterator[Claim]:
     A prepared transaction's timestamp comes from elsewhere, so its patches cannot share a lock.
     Nor can keys that only the timestamp tells apart: a leader never picks one twice, but two may.
     """
+    put, anything = Mode.PUT, Expect.ANYTHING
     for write in writes:
-        if isinstance(write, Check):
+        if isinstance(write, Put) and write.expect is anything and write.key_stamp is None:
+            yield put, write.key, write.key + b"\x00"
+        elif isinstance(write, Check):
             yield Mode.READ, write.start, write.end
         elif isinstance(write, Charter):
             yield Mode.EXCLUSIVE, *charter_span(write.database)
@@ -39,16 +45,17 @@ def claims_for(writes: Sequence[Write], prepared: bool) -> Iterator[Claim]:
             for start, end in stamp.within:
                 yield (apart if stamp.is_distinct else Mode.PUT), start, end
         else:
-            if isinstance(write, Put):
-                mode = Mode.PUT if write.expect is Expect.ANYTHING else Mode.EXCLUSIVE
-            else:
-                shares = not prepared and write.expect is not Expect.ABSENT
-                mode = Mode.PATCH if shares else Mode.EXCLUSIVE
+            shares = isinstance(write, Patch) and not prepared and write.expect is not Expect.ABSENT
+            mode = Mode.PATCH if shares else Mode.EXCLUSIVE
             yield mode, write.key, write.key + b"\x00"
 
 
 async def evaluate(writes: Sequence[Write], versions: VersionStore) -> list[Change]:
     """The writes' locks must be held. It may pause, so they must be checked again afterward."""
+    if len(writes) <= _PUTS_AT_ONCE:
+        puts = {each.key: each for each in writes if isinstance(each, Put) and not each.expect}
+        if len(puts) == len(writes):  # None depends on another, or on what is stored.
+            return list(puts.values())
     overlay, pace = Overlay(), Pace()
     for index, write in enumerate(writes):
         if not isinstance(write, Delete | Charter) and write.expect is not Expect.ANYTHING:

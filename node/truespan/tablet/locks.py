@@ -35,6 +35,7 @@ _EXCLUSIVE = int(Mode.EXCLUSIVE)
 _READ = int(Mode.READ)
 _MODES_IN = [list(Mode(held)) for held in range(2 * _EXCLUSIVE)]
 _CLAIMS_PER_TURN = 500
+_KEYS_WORTH_SORTING = 1_000
 
 
 class Holder:
@@ -78,12 +79,18 @@ class Holder:
             self._changed = None
 
 
+_Crowd = dict[int, dict[Holder, None]]
+"""A key's several holders, by the modes that each holds, so that those who share cost nothing."""
+
+
 class LockTable:
     def __init__(self, wound: Callable[[Holder], None]) -> None:
         """`wound` must release the holder, or see to it that it is released before long."""
         self._wound = wound
-        self._points: dict[bytes, tuple[Holder, ...]] = {}
-        self._point_keys: SortedList[bytes] = SortedList()
+        self._points: dict[bytes, Holder | _Crowd] = {}
+        self._ordered: SortedList[bytes] | None = None
+        """The keys of `_points`. It is kept up only while ranges are being asked about."""
+        self._keys_since_range = 0
         self._range_holders: dict[Holder, None] = {}
 
     async def acquire(self, holder: Holder, claims: Iterable[Claim]) -> None:
@@ -108,16 +115,22 @@ class LockTable:
     def enter(self, holder: Holder, claims: Iterable[Claim]) -> list[Holder]:
         """Records the claims without waiting, and returns who is in their way."""
         in_the_way: dict[Holder, None] = {}
-        alone = (holder,)  # One for all the keys that only it holds, to spare the collector.
+        points, own = self._points, holder.points
         for flag, start, end in claims:
             mode, span = int(flag), (start, end)
+            is_one_key = end == start + b"\x00"
+            if is_one_key and start not in points and not self._range_holders:
+                points[start], own[start] = holder, mode
+                if self._ordered is not None:
+                    self._order(self._ordered, start)
+                continue
             if start >= end or _covers(holder, mode, span):
                 continue
-            for other, held in self._overlapping(span):
-                if other is not holder and (held != mode or mode == _EXCLUSIVE):
+            for other in self._overlapping(span, 0 if mode == _EXCLUSIVE else mode):
+                if other is not holder:
                     in_the_way[other] = None
-            if is_point(span):
-                self._enter_point(alone, mode, start)
+            if is_one_key:
+                self._enter_point(holder, mode, start)
             else:
                 _merge_into(holder.ranges.setdefault(mode, []), start, end)
                 self._range_holders[holder] = None
@@ -138,41 +151,68 @@ class LockTable:
 
     def writers(self, spans: Iterable[Span]) -> list[Holder]:
         """Everyone who means to write in the spans."""
-        found = (pair for span in spans for pair in self._overlapping(span))
-        return list({holder: None for holder, held in found if held != _READ})
+        return list({each: None for span in spans for each in self._overlapping(span, _READ)})
 
     def _remove_points(self, holder: Holder, keys: Iterator[bytes]) -> None:
         """A slice in each turn of the loop. Those that wait for theirs are in nobody's way."""
         some = list(islice(keys, _CLAIMS_PER_TURN))
         for key in some:
-            if len(holders := self._points[key]) > 1:
-                self._points[key] = tuple([each for each in holders if each is not holder])
-            else:
-                del self._points[key]
-                self._point_keys.remove(key)
+            if isinstance(there := self._points[key], dict):
+                _leave(there, holder, holder.points[key])
+                if there:
+                    continue
+            del self._points[key]
+            if self._ordered is not None:
+                self._ordered.remove(key)
         if len(some) == _CLAIMS_PER_TURN:
             asyncio.get_running_loop().call_soon(self._remove_points, holder, keys)
 
-    def _enter_point(self, alone: tuple[Holder], mode: int, key: bytes) -> None:
-        [holder] = alone
-        if key not in self._points:
-            self._points[key] = alone
-            self._point_keys.add(key)
-        elif key not in holder.points:
-            self._points[key] += alone
-        holder.points[key] = holder.points.get(key, 0) | mode
+    def _enter_point(self, holder: Holder, mode: int, key: bytes) -> None:
+        there, before = self._points.get(key), holder.points.get(key, 0)
+        if there is None:
+            self._points[key] = holder
+            if self._ordered is not None:
+                self._order(self._ordered, key)
+        elif there is not holder:
+            if isinstance(there, Holder):
+                there = self._points[key] = {there.points[key]: {there: None}}
+            if before:
+                _leave(there, holder, before)
+            there.setdefault(before | mode, {})[holder] = None
+        holder.points[key] = before | mode
 
-    def _overlapping(self, span: Span) -> Iterator[tuple[Holder, int]]:
-        start, end = span
-        keys = (start,) if is_point(span) else self._point_keys.irange(start, end, (True, False))
-        for key in keys:
-            for holder in self._points.get(key, ()):
-                if holder.released is None:
-                    yield holder, holder.points[key]
+    def _order(self, ordered: "SortedList[bytes]", key: bytes) -> None:
+        ordered.add(key)
+        self._keys_since_range += 1
+        if self._keys_since_range > max(_KEYS_WORTH_SORTING, len(ordered)):
+            self._ordered = None
+
+    def _overlapping(self, span: Span, unless_only: int) -> Iterator[Holder]:
+        """The holders of any lock in the span, but for those held in just the one mode."""
+        for key in span[:1] if is_point(span) else self._keys_in(span):
+            if isinstance(there := self._points.get(key), Holder):
+                if there.released is None and there.points[key] != unless_only:
+                    yield there
+            elif there:
+                for held, holders in there.items():
+                    if held != unless_only:
+                        yield from (each for each in holders if each.released is None)
         for holder in self._range_holders:
             for held, spans in holder.ranges.items():
-                if overlaps(spans, span):
-                    yield holder, held
+                if held != unless_only and overlaps(spans, span):
+                    yield holder
+
+    def _keys_in(self, span: Span) -> Iterator[bytes]:
+        if self._ordered is None:
+            self._ordered = SortedList(self._points)
+        self._keys_since_range = 0
+        return self._ordered.irange(*span, (True, False))
+
+
+def _leave(crowd: _Crowd, holder: Holder, held: int) -> None:
+    del crowd[held][holder]
+    if not crowd[held]:
+        del crowd[held]
 
 
 def _merge_into(spans: list[Span], start: bytes, end: bytes) -> None:

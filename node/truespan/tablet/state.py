@@ -17,6 +17,7 @@ A witness keeps only the first two.
 """
 
 from collections.abc import Generator, Iterator
+from itertools import islice
 from typing import TypeVar
 
 import msgspec
@@ -126,19 +127,22 @@ class TabletState:
         self, batch: Batch, changes: list[Change], timestamp_ns: int, origin: int
     ) -> Generator[None, None, Batch]:
         """Returns the batch that holds the last of them, not yet written."""
-        for count, version in enumerate(self._versions(changes, timestamp_ns), 1):
-            if version is not None:
-                self.versions.put(batch, version[0], timestamp_ns, origin, version[1])
-                self.written_bytes += len(version[0]) + len(version[1])
-            if count % _STEPS_BETWEEN_PAUSES == 0:
-                self._disk.write(batch)
-                yield
-                batch = self._disk.batch()
+        steps = self._versions(changes, timestamp_ns)
+        while some := list(islice(steps, _STEPS_BETWEEN_PAUSES)):
+            self.written_bytes += self.versions.put(batch, filter(None, some), timestamp_ns, origin)
+            if len(some) < _STEPS_BETWEEN_PAUSES:
+                break
+            self._disk.write(batch)
+            yield
+            batch = self._disk.batch()
         return batch
 
     def _versions(self, changes: list[Change], timestamp_ns: int) -> Iterator[Pair | None]:
         """None stands for a step of work that writes nothing."""
         for change in changes:
+            if isinstance(change, Put) and not (change.stamped or change.key_stamp):
+                yield change.key, change.cells
+                continue
             if isinstance(change, Delete):
                 for key in self.versions.keys((change.start, change.end)):
                     yield None if key is None else (key, DELETED)

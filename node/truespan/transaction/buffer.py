@@ -14,6 +14,8 @@ from truespan.tablet.reads import PAGE_ROWS
 from truespan.tablet.writes import Check, Delete, Expect, Patch, Put, Row, RowWrite
 from truespan.transaction.commit import Share
 
+_ROW_WRITES = (Put, Patch)
+
 
 class WriteLog:
     """Adding to `writes` costs next to nothing. All other work is put off, and done in slices."""
@@ -54,8 +56,12 @@ class WriteBuffer(WriteLog):
         """Gives each group its writes. The commit timestamp will be above `earliest_ns`."""
         pace = Pace()
         while self._routed < len(self.writes):
-            for group, part in self._parts(self.writes[self._routed], earliest_ns):
-                self._share(group).add(self._routed, part)
+            write = self.writes[self._routed]
+            if isinstance(write, _ROW_WRITES) and write.key_stamp is None:
+                self._share(self._location.group_of(write.key)).add(self._routed, write)
+            else:
+                for group, part in self._parts(write, earliest_ns):
+                    self._share(group).add(self._routed, part)
             self._routed += 1
             if pace.is_due():
                 await asyncio.sleep(0)
@@ -65,10 +71,10 @@ class WriteBuffer(WriteLog):
         # the others are sent the net result.
         while self._astride:
             key, others = self._astride.popitem()
-            if write := self._overlay.rows.get(key):
-                write = replace(write, expect=Expect.ANYTHING)
+            if net := self._overlay.rows.get(key):
+                net = replace(net, expect=Expect.ANYTHING)
                 for group in others:
-                    self._share(group).add(self._routed, self._confined(write, group, earliest_ns))
+                    self._share(group).add(self._routed, self._confined(net, group, earliest_ns))
             if pace.is_due():
                 await asyncio.sleep(0)
 
@@ -77,8 +83,7 @@ class WriteBuffer(WriteLog):
             parts = self._location.cut((write.start, write.end))
             return [(group, replace(write, start=start, end=end)) for group, (start, end) in parts]
         home = self._location.group_of(write.key)
-        if write.key_stamp is None:
-            return [(home, write)]
+        assert write.key_stamp
         reach = write.key_stamp.reach(write.key, earliest_ns)
         if others := {group for group, _ in self._location.cut(reach)} - {home}:
             self._astride[write.key] = sorted(others)
