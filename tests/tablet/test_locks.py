@@ -88,7 +88,7 @@ async def test_asking_again_does_not_jump_the_queue(scene):
 
 
 KEYS = st.sampled_from([b"a", b"b", b"c", b"d"])
-CLAIMS = st.tuples(st.sampled_from(Mode), KEYS.map(point) | st.tuples(KEYS, KEYS))
+CLAIMS = st.tuples(st.sampled_from(list(Mode)), KEYS.map(point) | st.tuples(KEYS, KEYS))
 
 
 @settings(max_examples=300, deadline=None)

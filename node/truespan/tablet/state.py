@@ -72,6 +72,7 @@ class TabletState:
         self.written_bytes = self.collected_bytes = self.border_changes = 0
         """Since this replica was opened."""
         self._is_witness = is_witness
+        self._unwritten: Batch | None = None
 
     def outcome(self, transaction: Transaction) -> Outcome | None:
         if decision := self.decisions.get(transaction.key):
@@ -96,11 +97,16 @@ class TabletState:
 
         It needs no sync: after a crash, whatever was lost is applied again from the log. Versions
         written before a pause stay hidden until the end, and writing them again changes nothing.
+
+        `write_applied` must follow before the loop turns, so that many entries share one write.
         """
         assert index == self.applied.index + 1
-        batch = self._disk.batch()
-        if entry.command and not self._is_witness:
-            command = decode_command(entry.command)
+        command = decode_command(entry.command) if entry.command and not self._is_witness else None
+        if not (isinstance(command, Commit) and all(type(c) is Put for c in command.changes)):
+            self.write_applied()  # It may read what earlier entries wrote.
+        batch = self._disk.batch() if self._unwritten is None else self._unwritten
+        self._unwritten = None
+        if command is not None:
             changes, timestamp_ns, origin = self._changes_of(command)
             batch = yield from self._write_versions(batch, changes, timestamp_ns, origin)
             for change in changes[-1:]:
@@ -111,8 +117,13 @@ class TabletState:
             self.membership = entry.membership
             batch.put(self.prefix + b"m", encode(entry.membership))
         self.applied = Position(entry.ballot, index)
-        batch.put(self.prefix + b"a", encode(self.applied))
-        self._disk.write(batch)
+        self._unwritten = batch
+
+    def write_applied(self) -> None:
+        if (batch := self._unwritten) is not None:
+            self._unwritten = None
+            batch.put(self.prefix + b"a", encode(self.applied))
+            self._disk.write(batch)
 
     def _changes_of(self, command: Command) -> tuple[list[Change], int, int]:
         """With their timestamp, and the group that chose it."""
@@ -132,7 +143,8 @@ class TabletState:
             self.written_bytes += self.versions.put(batch, filter(None, some), timestamp_ns, origin)
             if len(some) < _STEPS_BETWEEN_PAUSES:
                 break
-            self._disk.write(batch)
+            self._unwritten = batch
+            self.write_applied()
             yield
             batch = self._disk.batch()
         return batch
