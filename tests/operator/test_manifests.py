@@ -28,6 +28,12 @@ def test_the_api_servers_defaults_and_spellings_are_not_a_difference() -> None:
     assert is_current(live, wanted)
 
 
+def test_a_cache_size_reaches_the_servers_and_the_default_restarts_none() -> None:
+    [container] = zone_statefulset(cacheMiB=512)["spec"]["template"]["spec"]["containers"]
+    assert "--cache-mib=512" in container["args"]
+    assert "cache" not in str(zone_statefulset(cacheMiB=64))
+
+
 def test_another_writers_change_is_a_difference() -> None:
     live = zone_statefulset()
     live["spec"]["replicas"] = 0

@@ -125,6 +125,12 @@ spec:
                     description: The most that each server may use.
                 type: object
                 description: The compute resources of each server.
+              cacheMiB:
+                default: 64
+                description: The memory in which each server keeps the blocks that it reads from its files.
+                maximum: 1048576
+                minimum: 8
+                type: integer
               nodeSelector:
                 additionalProperties:
                   type: string

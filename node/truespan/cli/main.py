@@ -19,6 +19,7 @@ from truespan.cli.flags import (
 )
 from truespan.cli.security import certificates, with_tls_flags
 from truespan.errors import TruespanError
+from truespan.spec.settings import CACHE_MIB, MAX_CACHE_MIB, MIN_CACHE_MIB
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.add_typer(certificates)
@@ -164,6 +165,16 @@ def spanserver(
     replica_type: Annotated[
         Literal["read-write", "read-only", "witness"], typer.Option(help="Its zone's type.")
     ] = "read-write",
+    cache_mib: Annotated[
+        int,
+        typer.Option(
+            metavar="N",
+            min=MIN_CACHE_MIB,
+            max=MAX_CACHE_MIB,
+            envvar="TRUESPAN_CACHE_MIB",
+            help="Memory for the blocks that it reads from its files.",
+        ),
+    ] = CACHE_MIB,
     bind: Bind = LOOPBACK,
     advertise_host: Annotated[
         str | None, typer.Option(metavar="HOST", help="How others reach it, if not by --bind.")
@@ -184,11 +195,9 @@ def spanserver(
     from truespan.server.spanserver import Spanserver
 
     addresses = Addresses(bind, advertise_host or bind, port, peer_port, time_port, http_port)
-    run_process(
-        Spanserver(name, zone, data_dir, time_segment, addresses, ReplicaType(replica_type)).serve,
-        settings,
-        bind,
-    )
+    type_ = ReplicaType(replica_type)
+    server = Spanserver(name, zone, data_dir, time_segment, addresses, type_, cache_mib)
+    run_process(server.serve, settings, bind)
 
 
 @app.command()

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import cast
 
 from rocksdict import (
+    BlockBasedIndexType,
     BlockBasedOptions,
     BottommostLevelCompaction,
     Cache,
@@ -53,10 +54,15 @@ class RocksCursor:
 
 
 class RocksDisk:
-    def __init__(self, folder: Path, cache_bytes: int = 64 * _MIB) -> None:
+    def __init__(self, folder: Path, cache_bytes: int = 16 * _MIB) -> None:
         table = BlockBasedOptions()
         table.set_block_cache(Cache(cache_bytes))
         table.set_bloom_filter(10, False)
+        # Indexes and filters grow with the data, so they go through the cache too, in pieces.
+        table.set_index_type(BlockBasedIndexType.two_level_index_search())
+        table.set_partition_filters(True)
+        table.set_cache_index_and_filter_blocks(True)
+        table.set_pin_top_level_index_and_filter(True)
         options = Options(raw_mode=True)
         options.create_if_missing(True)
         options.set_block_based_table_factory(table)

@@ -16,13 +16,17 @@ from pathlib import Path
 from truespan.errors import DataLoss, FailedPrecondition
 from truespan.runtime.record import FileRecord, sync_folder
 from truespan.runtime.rocks import RocksDisk
+from truespan.spec.settings import CACHE_MIB
 from truespan.truetime.ledger import decode_ledger
 
 log = logging.getLogger(__name__)
 
 
 class DataFolder:
-    def __init__(self, path: Path, has_peers: Callable[[], bool]) -> None:
+    def __init__(
+        self, path: Path, has_peers: Callable[[], bool], cache_mib: int = CACHE_MIB
+    ) -> None:
+        self._cache_bytes = cache_mib << 20
         self.time_record = path / "time.record"
         self._path = path
         self._store = path / "rocksdb"
@@ -65,7 +69,7 @@ class DataFolder:
         if (ledger := FileRecord(self.time_record).read()) is not None:
             decode_ledger(ledger)
         try:
-            return RocksDisk(self._store)
+            return RocksDisk(self._store, self._cache_bytes)
         except DataLoss:
             raise
         except Exception as error:  # rocksdict raises nothing narrower.

@@ -27,6 +27,7 @@ from truespan.server.node import Node
 from truespan.server.process import Process
 from truespan.server.repair import Repair
 from truespan.server.status_service import add_status_service
+from truespan.spec.settings import CACHE_MIB
 from truespan.transport.server import Server
 from truespan.truetime.thread import TimeServerThread
 
@@ -43,13 +44,14 @@ class Spanserver:
     time_segment: Path
     addresses: Addresses
     type: ReplicaType = ReplicaType.READ_WRITE
+    cache_mib: int = CACHE_MIB
 
     @contextlib.asynccontextmanager
     async def serve(self, process: Process) -> AsyncIterator[None]:
         """Stops in reverse: clients drain, leadership is handed over, then time and peers go."""
         at = self.addresses
         async with contextlib.AsyncExitStack() as stack:
-            folder = DataFolder(self.data_folder, lambda: _has_peers(process))
+            folder = DataFolder(self.data_folder, lambda: _has_peers(process), self.cache_mib)
             disk = process.after_loop.enter_context(contextlib.closing(folder.open()))
             process.before_crash = lambda error: folder.condemn_if_fatal(disk, error)
             network = stack.enter_context(contextlib.closing(TcpNetwork(process.tls)))

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from truespan.spec.common import Conditions, Metadata, Model, Name, immutable
 from truespan.spec.pods import Marks, NodeRequirement, Toleration
+from truespan.spec.settings import CACHE_MIB, MAX_CACHE_MIB, MIN_CACHE_MIB
 
 MAX_SERVERS = 100
 
@@ -54,6 +55,10 @@ class ZoneSpec(Model):
     """The volume that each server gets."""
     resources: Resources | None = None
     """The compute resources of each server."""
+    cache_mib: Annotated[int, Field(ge=MIN_CACHE_MIB, le=MAX_CACHE_MIB, alias="cacheMiB")] = (
+        CACHE_MIB
+    )
+    """The memory in which each server keeps the blocks that it reads from its files."""
     node_selector: dict[str, str] | None = None
     """The labels of the nodes that may run this zone, such as topology.kubernetes.io/zone. Without
     it, a universe's zones keep to separate failure domains where the cluster allows."""

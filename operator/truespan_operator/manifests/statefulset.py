@@ -1,5 +1,6 @@
 """A zone's spanservers."""
 
+from truespan.spec.settings import CACHE_MIB
 from truespan.spec.universe import SpannerUniverse
 from truespan.spec.zone import Storage, Zone
 from truespan_operator.kube import Object
@@ -70,6 +71,8 @@ def _spanserver(universe: SpannerUniverse, zone: Zone, image: str, cluster_domai
             f"--port={names.CLIENT_PORT}",
             f"--peer-port={names.PEER_PORT}",
             f"--time-port={names.TIME_PORT}",
+            # Left out by default, so that an image from before the flag still starts.
+            *[f"--cache-mib={zone.spec.cache_mib}"] * (zone.spec.cache_mib != CACHE_MIB),
         ],
         ports={
             "grpc": names.CLIENT_PORT,
