@@ -1,67 +1,31 @@
 """Goodput at ten times the load that saturates a universe, and just after. It needs Go."""
 
 import argparse
-import base64
-import json
+import os
 import re
-import subprocess
-import tempfile
-from collections import Counter
 from pathlib import Path
-from statistics import mean
 
 import psutil
 
-from tests.api.raw import TABLE, Raw, row, write
-from tests.support.universe import LocalUniverse, http_get
-from truespan.api.messages import spanner_pb
+from benchmarks.load import fill, send
+from benchmarks.speed.ours import Tables, local_universe
+from tests.support.universe import LocalUniverse
 
-_SOURCE = Path(__file__).with_name("load")
 _CALLERS = 64
-_DEADLINE_MS = 3_000
-_PEAK_S, _OVERLOAD_S, _AFTER_S = 6, 15, 6
-_TABLES = "TUV"
-
-
-def commits(session: str, rows: int) -> list:
-    def commit(number: int):
-        values = [(number * rows + each, "v" * 100) for each in range(rows)]
-        mutation = write("insert_or_update", *values, table=_TABLES[number % len(_TABLES)])
-        once = {"read_write": {}}
-        return spanner_pb.CommitRequest(
-            session=session, single_use_transaction=once, mutations=[mutation]
-        )
-
-    return [commit(number) for number in range(1_000)]
-
-
-def queries(session: str) -> list:
-    sql = "SELECT SUM(MOD(K * K, 7)) FROM T WHERE K < 3000"
-    return [spanner_pb.ExecuteSqlRequest(session=session, sql=sql)]
-
-
-def reads(session: str) -> list:
-    return [
-        spanner_pb.ReadRequest(
-            session=session, table="T", columns="V", key_set={"keys": [row(key)]}
-        )
-        for key in range(100)
-    ]
-
+_DEADLINE_MS = 5_000
+_PEAK_S, _OVERLOAD_S, _AFTER_S = 8, 14, 3
+_SETTLING_S = 3
+_ELECTIONS = "truespan_elections_won_total"
+_ROWS = 20_000
+_SUM = "SELECT SUM(LENGTH(CONCAT(K, V))) FROM {} WHERE K >= @a AND K < @b"
 
 _WORK = {
-    "100-row commits": ("Commit", lambda session: commits(session, 100)),
-    "1,000-row queries": ("ExecuteSql", queries),
-    "1-row commits": ("Commit", lambda session: commits(session, 1)),
-    "1-row reads": ("Read", reads),
+    "1-row reads": lambda tables: tables.read(_ROWS),
+    "1-row commits": lambda tables: tables.commit(1, _ROWS),
+    "100-row commits": lambda tables: tables.commit(100, 10**8),
+    "1,000-row queries": lambda tables: tables.query(_SUM, _ROWS - 1_000, 1_000),
+    "10,000-row queries": lambda tables: tables.query(_SUM, _ROWS - 10_000, 10_000),
 }
-
-
-def elections(universe: LocalUniverse) -> float:
-    pages = (http_get(server["http"], "/metrics")[1] for server in universe.servers.values())
-    return sum(
-        float(re.search(r"^truespan_elections_won_total (.*)", each, re.M)[1]) for each in pages
-    )
 
 
 def peak_memory_mb(process: psutil.Process) -> int:
@@ -70,51 +34,50 @@ def peak_memory_mb(process: psutil.Process) -> int:
     )
 
 
-def measure(name: str, program: Path, universe: LocalUniverse) -> None:
-    ddl = [TABLE.replace("TABLE T", f"TABLE {each}") for each in _TABLES]
-    raw = Raw(universe.endpoints[0])
-    session = raw.session(raw.create_database(*ddl))
-    session.apply(write("insert", *[(key, "v" * 100) for key in range(1_000)]))
-    method, make = _WORK[name]
-    orders = {
-        "endpoints": universe.endpoints,
-        "method": f"/google.spanner.v1.Spanner/{method}",
-        "requests": [
-            base64.b64encode(each.SerializeToString()).decode() for each in make(session.name)
-        ],
-        "deadlineMs": _DEADLINE_MS,
-    }
+def measure(name: str, universe: LocalUniverse) -> None:
+    """The peak is measured before and after each overload, since the machine's speed drifts."""
+    tables = Tables(universe.endpoints)
+    fill(universe.endpoints, tables.commit(100, _ROWS), 100, range(_ROWS))
+    work = _WORK[name](tables)
 
-    def run(*phases: dict) -> list[Counter]:
-        given = json.dumps(orders | {"phases": phases})
-        printed = subprocess.check_output([program], input=given, text=True, timeout=120)
-        return list(map(Counter, json.loads(printed)))
+    def run(*phases: dict):
+        return send(universe.endpoints, work, *phases, deadlineMs=_DEADLINE_MS)
 
-    peak = round(
-        mean(each["OK"] for each in run({"seconds": _PEAK_S, "callers": _CALLERS})[1:_PEAK_S])
-    )
-    print(f"{name}: {peak}/s from {_CALLERS} callers")
-    for how, load in ("callers", 10 * _CALLERS), ("rate", 10 * peak):
-        won = elections(universe)
-        seconds = run({"seconds": _OVERLOAD_S, how: load}, {"seconds": _AFTER_S, "rate": peak // 2})
-        during, after = sum(seconds[3:_OVERLOAD_S], Counter()), seconds[_OVERLOAD_S:][:_AFTER_S]
-        goodput = during["OK"] / (_OVERLOAD_S - 3) / peak
+    def saturated() -> float:
+        return run({"seconds": _PEAK_S, "callers": _CALLERS}).rate(_SETTLING_S, _PEAK_S)
+
+    peak = saturated()
+    print(f"{name}: {peak:.0f}/s from {_CALLERS} callers")
+    for how in "callers", "rate":
+        won, load = (
+            universe.metric(_ELECTIONS),
+            10 * (_CALLERS if how == "callers" else round(peak)),
+        )
+        calm = {"seconds": _AFTER_S, "rate": round(peak / 2)}
+        report = run({"seconds": _OVERLOAD_S, how: load}, calm)
+        before, peak = peak, saturated()
+        goodput = report.rate(_SETTLING_S, _OVERLOAD_S) / ((before + peak) / 2)
+        during = report.between(_SETTLING_S, _OVERLOAD_S)
+        offered = during.total() / (_OVERLOAD_S - _SETTLING_S) / before
+        failing = [at for at, tick in enumerate(report.ticks, 1) if tick.total() > tick["OK"]]
+        recovery_s = max([0, *(at / 10 - _OVERLOAD_S for at in failing)])
         memory_mb = max(map(peak_memory_mb, universe.processes().values()))
-        print(f"  ten times the {how}: goodput {goodput:.0%}, {dict(during)}")
-        print("    failures in each second after:", [each.total() - each["OK"] for each in after])
-        print(f"    {elections(universe) - won:.0f} elections; at most {memory_mb} MB", flush=True)
+        print(f"  ten times the {how}: goodput {goodput:.0%}, with {offered:.1f} times the calls")
+        print(f"    {dict(during)}; the last failure {recovery_s:.1f} s after")
+        won = universe.metric(_ELECTIONS) - won
+        print(f"    {won:.0f} elections; at most {memory_mb} MB", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=_WORK, action="append")
+    # A flood's generator would take the servers' CPU, so each has a core.
+    ours, generators, *_ = os.sched_getaffinity(0)
     for name in parser.parse_args().only or _WORK:
-        with tempfile.TemporaryDirectory() as folder:
-            program = Path(folder, "load")
-            subprocess.run(["go", "build", "-o", program], cwd=_SOURCE, check=True)
-            with LocalUniverse(Path(folder)) as universe:
-                universe.wait_for(lambda status: (status["placement"] or {}).get("settled"), "calm")
-                measure(name, program, universe)
+        os.sched_setaffinity(0, [ours])
+        with local_universe() as universe:
+            os.sched_setaffinity(0, [generators])
+            measure(name, universe)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,9 @@ var mark = []byte("@@@@@@@@")
 
 const tick = 100 * time.Millisecond
 
+// Past this the generator itself falls behind, and its calls expire before they are sent.
+const maxOutstanding = 15_000
+
 type phase struct {
 	Seconds       float64
 	Rate, Callers int
@@ -65,6 +68,7 @@ type load struct {
 	connections []*grpc.ClientConn
 	began       time.Time
 	sent        atomic.Int64
+	outstanding atomic.Int64
 	running     sync.WaitGroup
 	lock        sync.Mutex
 	latencies   []time.Duration
@@ -145,7 +149,10 @@ func (l *load) run(p phase) {
 	}
 	for started := 0; l.Calls == 0 && goesOn(); time.Sleep(2 * time.Millisecond) {
 		for due := int(time.Since(began).Seconds() * float64(p.Rate)); started < due && goesOn(); started++ {
-			l.running.Go(func() { l.call() })
+			if l.outstanding.Load() < maxOutstanding {
+				l.outstanding.Add(1)
+				l.running.Go(func() { l.call(); l.outstanding.Add(-1) })
+			}
 		}
 	}
 }

@@ -16,13 +16,12 @@ class Call:
     timeout_s: float
     is_urgent: bool
     is_over: bool = False
-    ended_s: float | None = None
 
 
 class Scene:
     def __init__(self, monkeypatch):
         self.now_s = 0
-        self.served, self.shed, self.turns_s, self.tasks = [], [], [], []
+        self.served, self.shed, self.turns_s = [], [], []
         self.answering = asyncio.Event()
         self.answering.set()
         monkeypatch.setattr(admission, "monotonic", lambda: self.now_s)
@@ -40,15 +39,19 @@ class Scene:
             await asyncio.sleep(0)
             self.turns_s.append(self.now_s - before_s)
 
+    async def tick(self, count, turn_s=0):
+        for _ in range(count):
+            self.now_s += admission.TICK_S
+            self.gate.tick(turn_s)
+            await self.turn(20)
+
     def _begin(self, call):
-        self.tasks.append(asyncio.create_task(self._serve(call)))
+        return asyncio.create_task(self._serve(call))
 
     async def _serve(self, call):
-        self.gate.running += 1
-        call.ended_s = self.now_s = self.now_s + call.cost_s
+        self.now_s += call.cost_s
         self.served.append(call)
         await self.answering.wait()
-        self.gate.running -= 1
 
     def _shed(self, call, _reason):
         self.shed.append(call)
@@ -74,11 +77,11 @@ def test_a_flood_keeps_turns_short_and_only_what_can_be_in_time_is_begun(play, t
     play(script)
 
 
-def test_calls_that_wait_for_something_else_hold_up_none(play):
+def test_calls_that_wait_for_something_else_soon_hold_up_none(play):
     async def script(scene):
         scene.answering.clear()
-        scene.offer(3_000, 0.0001)
-        await scene.turn(100)
+        scene.offer(3_000, 0.00001)
+        await scene.tick(25)
         assert (len(scene.served), scene.shed) == (3_000, [])
 
     play(script)
@@ -106,16 +109,33 @@ def test_a_pause_of_the_server_refuses_none_of_a_light_load(play):
     play(script)
 
 
-def test_a_strained_peer_is_sent_little_until_it_has_had_time(play):
+@pytest.mark.parametrize("is_here", [True, False])
+def test_long_turns_here_or_at_a_leader_lower_the_limit_until_they_end(play, is_here):
     async def script(scene):
         scene.answering.clear()
-        scene.gate.hear_of_turn(0.5)
-        scene.offer(100, 0.0001)
+        scene.offer(100, 0)
+        await scene.tick(10)
+        for _ in range(6):
+            scene.gate.hear_of_turn(0 if is_here else 0.5)
+            await scene.tick(1, 0.5 if is_here else 0)
+        scene.answering.set()
+        scene.answering.clear()
+        scene.offer(100, 0)
         await scene.turn(50)
-        assert len(scene.served) == 8
-        scene.now_s += 0.5
-        await asyncio.sleep(0.01)
-        await scene.turn(50)
-        assert len(scene.served) == 100
+        assert scene.gate.running == 2
+        await scene.tick(18)
+        assert scene.gate.running == 100
+
+    play(script)
+
+
+def test_old_calls_do_not_starve_new_ones_though_turns_stay_long(play):
+    async def script(scene):
+        scene.answering.clear()
+        scene.offer(20, 0)
+        await scene.tick(100, 0.1)
+        [late] = scene.offer(1, 0)
+        await scene.turn(2)
+        assert scene.served[-1] is late
 
     play(script)

@@ -156,6 +156,12 @@ class LocalUniverse:
                 return fetch_status(self.servers[name]["endpoint"])
         raise Unavailable(f"{through or 'every server'} is silent")
 
+    def metric(self, name: str) -> float:
+        """Summed over the servers."""
+        pages = (http_get(server["http"], "/metrics")[1] for server in self.servers.values())
+        lines = (line.split() for page in pages for line in page.splitlines())
+        return sum(float(words[1]) for words in lines if words[0] == name)
+
     def wait_for(
         self, condition: Callable[[dict[str, Any]], object], what: str, through: str | None = None
     ) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 import hpack
 import pytest
+from hpack.huffman_table import decode_huffman
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -23,6 +24,8 @@ def test_it_agrees_with_the_hpack_library_through_evictions_and_resizes(sent):
         encoder.header_table_size = min(table_bytes, 4_096)
         found = decoder.decode(encoder.encode(fields, uses_huffman))
         found.pop(b"", None)
+        if isinstance(found.get(headers.TIMEOUT), headers.Coded):
+            found[headers.TIMEOUT] = decode_huffman(found[headers.TIMEOUT])
         assert found == {name: value for name, value, _ in fields if name in WANTED}
 
 

@@ -4,8 +4,10 @@ import asyncio
 import contextlib
 import functools
 import logging
+import math
 import time
 from collections.abc import AsyncGenerator, Awaitable, Callable
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 from google.protobuf.message import DecodeError
@@ -17,7 +19,7 @@ from truespan.api.messages import Message, spanner_pb
 from truespan.api.options import refuse_unimplemented
 from truespan.api.parsing import parse
 from truespan.api.status import Overloaded, trailers_of
-from truespan.api.tokens import is_read_write
+from truespan.api.tokens import READ_WRITE_PREFIX
 from truespan.errors import Internal, TruespanError, Unimplemented
 from truespan.transport.call import Call
 from truespan.transport.headers import SUCCESS
@@ -32,6 +34,14 @@ _Respond = Callable[[Call, bytes], Awaitable[None]]
 
 _BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5, 10)
 _DATA_CALLS = b"/google.spanner.v1.Spanner/"
+_CALL: ContextVar[Call] = ContextVar("call")
+
+
+def patience_s() -> float:
+    """How much longer this task's call may wait, and still have half of its time for its work."""
+    if (call := _CALL.get(None)) is None:
+        return math.inf
+    return call.arrived_s + call.timeout_s / 2 - time.monotonic()
 
 
 class _Route(NamedTuple):
@@ -119,22 +129,25 @@ class Dispatcher:
         request_class = self._routes[call.path].request_class
         if not call.path.startswith(_DATA_CALLS) or request_class is spanner_pb.RollbackRequest:
             return True
-        if (payload := call.peek(TURN_BYTES)) is None:
+        if (payload := call.peek(TURN_BYTES)) is None or READ_WRITE_PREFIX not in payload:
             return False
         try:
             request = request_class.FromString(payload)
         except DecodeError:
             return False
         if request_class is spanner_pb.CommitRequest:
-            return is_read_write(request.transaction_id)
-        return hasattr(request, "transaction") and is_read_write(request.transaction.id)
+            return bool(request.transaction_id.startswith(READ_WRITE_PREFIX))
+        return hasattr(request, "transaction") and request.transaction.id.startswith(
+            READ_WRITE_PREFIX
+        )
 
-    def _begin(self, call: Call) -> None:
+    def _begin(self, call: Call) -> asyncio.Task[None]:
         call.task = asyncio.get_running_loop().create_task(self._run(call))
+        return call.task
 
     async def _run(self, call: Call) -> None:
         route, failure = self._routes[call.path], None
-        self.admission.running += 1
+        _CALL.set(call)
         try:
             payload = await call.unpack() if call.payload is None else call.payload
             if self._check is not None:
@@ -151,7 +164,6 @@ class Dispatcher:
             log.exception("%s failed", route.method)
             failure = Internal(f"{route.method} failed: {error!r}. The server's log has more")
         finally:
-            self.admission.running -= 1
             route.observe(time.monotonic() - call.arrived_s)
             call.task = None
         if failure is not None:

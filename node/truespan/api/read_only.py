@@ -9,6 +9,8 @@ import itertools
 from collections.abc import AsyncGenerator
 
 from truespan.api.directions import direction_of
+from truespan.api.dispatch import patience_s
+from truespan.api.lanes import Lane, Lanes
 from truespan.api.messages import Message, spanner_pb, timestamp
 from truespan.api.partitions import partition, partition_of
 from truespan.api.results import Responder, Result
@@ -22,6 +24,7 @@ from truespan.storage.spans import Span
 from truespan.tablet.protocol import StaleCatalog
 from truespan.transaction.catalog import Database
 from truespan.transaction.gateway import Gateway
+from truespan.transaction.snapshot import Snapshot
 
 _MAX_FUTURE_NS = 3600 * SECOND_NS
 _ATTEMPTS = 8
@@ -36,6 +39,7 @@ class ReadOnly:
     def __init__(self, gateway: Gateway, statements: Statements) -> None:
         self._gateway = gateway
         self._statements = statements
+        self._lanes = Lanes()
 
     async def begin(self, database: str, options: Message) -> Message:
         timestamp_ns = await self._choose_timestamp(database, options, NEARBY, single_use=False)
@@ -97,15 +101,17 @@ class ReadOnly:
 
         for _ in range(_ATTEMPTS):
             then = await self._gateway.catalog.database_at(database, start.anchor)
-            is_first = True
+            is_first, snapshot = True, self._gateway.snapshot(then, start.anchor, direction)
+            lane = Lane(self._lanes, snapshot, getattr(request, "sql", ""), patience_s)
             try:
-                result = await self._result(then, request, start, share, direction)
+                result = await self._result(snapshot, request, start, share)
                 async with contextlib.aclosing(respond(result, request, start.anchor)) as messages:
                     async for message in messages:
                         if is_first and (begins or options.return_read_timestamp):
                             transaction = message.metadata.transaction
                             _describe(transaction, database, options, start.anchor, begins)
                         is_first = False
+                        lane.leave()  # The client may be slow.
                         yield message
                 return
             except StaleCatalog:
@@ -114,23 +120,19 @@ class ReadOnly:
             except SCHEMA_ERRORS:
                 if not (is_first and await self._has_changed(then, start.anchor)):
                     raise
+            finally:
+                lane.close()
         raise Unavailable("The database's schema or placement changed during the read")
 
     async def _result(
-        self,
-        database: Database,
-        request: Message,
-        start: Resume,
-        share: Span | None,
-        direction: Direction,
+        self, snapshot: Snapshot, request: Message, start: Resume, share: Span | None
     ) -> Result:
-        statement = await self._statements.prepare(database, request, share is not None)
+        statement = await self._statements.prepare(snapshot.database, request, share is not None)
         if isinstance(statement, Sql) and statement.is_dml:
             raise InvalidArgument(
                 "DML statements can only be performed in a read-write transaction that is not "
                 "single-use."
             )
-        snapshot = self._gateway.snapshot(database, start.anchor, direction)
         return statement.result(snapshot, start.position, share)
 
     async def _has_changed(self, used: Database, timestamp_ns: int) -> bool:

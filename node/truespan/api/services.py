@@ -117,7 +117,7 @@ class Api:
 
     def start(self, leads_root: Callable[[], bool]) -> None:
         self._upkeep(leads_root).start(self._tasks)
-        self._tasks.spawn(self._dispatcher.admission.share_strain(self._rpc))
+        self._tasks.spawn(self._dispatcher.admission.regulate(self._rpc))
         self._tasks.spawn(self._held.abort_idle())
         self._tasks.spawn(self._delete_expired())
 

@@ -20,6 +20,7 @@ _TOKEN_HEADER = struct.Struct(">B8sq")
 """The format, the fingerprint of the request that it is for, and a timestamp or a count."""
 _NUMBER = struct.Struct(">I")
 
+READ_WRITE_PREFIX = bytes([_FORMAT, _READ_WRITE])
 PRECOMMIT_TOKEN = bytes([_FORMAT])
 """Clients expect one and send it back. It has nothing to carry: the gateway holds the state."""
 
@@ -46,10 +47,6 @@ def is_partitioned_dml(database: str, encoded: bytes) -> bool:
 
 def is_read_only(encoded: bytes) -> bool:
     return encoded.startswith(bytes([_FORMAT, _READ_ONLY]))
-
-
-def is_read_write(encoded: bytes) -> bool:
-    return encoded.startswith(bytes([_FORMAT, _READ_WRITE]))
 
 
 def decode_transaction(database: str, encoded: bytes) -> TransactionId | int:

@@ -1,6 +1,6 @@
 """Read-only transactions."""
 
-from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import aclosing
 
 from msgspec.structs import replace
@@ -24,6 +24,8 @@ class Snapshot:
     ) -> None:
         self.database = database
         self.timestamp_ns = timestamp_ns
+        self.rows_read = 0
+        self.before_page: Callable[[], Awaitable[None]] | None = None
         self._context = context
         self._direction = direction
 
@@ -51,10 +53,14 @@ class Snapshot:
         while True:
             routes = self.database
 
-            def fetch(group: int, part: list[Span], max_rows: int) -> Awaitable[Page]:
+            async def fetch(group: int, part: list[Span], max_rows: int) -> Page:
+                if self.before_page is not None:
+                    await self.before_page()
                 guard, work = routes.guard(group), fragment  # noqa: B023
                 request = SnapshotRead(group, guard, part, max_rows, self.timestamp_ns, False, work)
-                return self._context.leaders.read(request, self._direction)
+                page = await self._context.leaders.read(request, self._direction)
+                self.rows_read += page.output.rows_read if page.output else len(page.rows)
+                return page
 
             try:
                 rest = from_key(spans, done_before) if done_before else spans

@@ -1,7 +1,6 @@
 """One call: its request as it arrives, and its answer as it leaves."""
 
 import asyncio
-import math
 import struct
 import time
 import zlib
@@ -29,7 +28,6 @@ _PREFIX = struct.Struct(">BI")
 """Whether the message is compressed, and its length."""
 _WHOLE_ANSWER = struct.Struct(f">IBI{len(OPENING)}sIBIBI")
 _LAST = END_HEADERS | END_STREAM
-_TIMEOUT_UNITS_S = {b"H": 3600, b"M": 60, b"S": 1, b"m": 1e-3, b"u": 1e-6, b"n": 1e-9}
 _WINDOW_BITS = {b"gzip": 31, b"deflate": 15}
 _NOTHING = memoryview(b"")
 
@@ -68,9 +66,7 @@ class Call:
 
     @property
     def timeout_s(self) -> float:
-        text = self._headers.get(headers.TIMEOUT, b"")
-        unit_s = _TIMEOUT_UNITS_S.get(text[-1:])
-        return int(text[:-1]) * unit_s if unit_s and text[:-1].isdigit() else math.inf
+        return headers.timeout_s(self._headers.get(headers.TIMEOUT, b""))
 
     @property
     def unsent_bytes(self) -> int:

@@ -32,7 +32,8 @@ log = logging.getLogger(__name__)
 # The server bounds what requests hold by refusing them, so windows need never hold a client back.
 _WINDOW_BYTES = 1 << 30
 _MAX_HEADER_BYTES = 64 << 10
-_BYTES_PER_TURN = 128 << 10
+_LONG_READ_BYTES = 128 << 10
+_READING_PER_TURN_S = 0.02
 _PING_AFTER_S, _HANG_UP_AFTER_S = 60, 80
 _KEEPALIVE, _FAREWELL = b"anybody?", b"farewell"
 _GREETING = frame(
@@ -51,8 +52,9 @@ class Connection(asyncio.Protocol):
         self.calls: dict[int, Call] = {}
         self._decode = headers.Decoder().decode
         self._partial = b""
-        self._has_preface = self._is_pinged = self._is_leaving = False
+        self._has_preface = self._is_pinged = self._is_leaving = self._is_paused = False
         self._heard_s = time.monotonic()
+        self._reading_since_s: float | None = None
         self._last_stream = self._unreturned_bytes = 0
         self._continued: tuple[int, int, bytearray] | None = None
         """The flags, stream and headers so far, while more of them must come next."""
@@ -92,9 +94,8 @@ class Connection(asyncio.Protocol):
             self.outflow.write(frames.go_away(self._last_stream, violation.code, str(violation)))
             self.close()
             return
-        if len(data) >= _BYTES_PER_TURN:  # Or the loop would read on for as long as it is fed.
-            self.transport.pause_reading()
-            asyncio.get_running_loop().call_soon(self._read_on)
+        if len(data) >= _LONG_READ_BYTES:
+            self._share_the_turn()
 
     def forget(self, call: Call) -> None:
         del self.calls[call.stream]
@@ -121,8 +122,18 @@ class Connection(asyncio.Protocol):
         self.outflow.flush()
         self.transport.close()
 
+    def _share_the_turn(self) -> None:
+        """Or the loop would read on for as long as it is fed."""
+        if self._reading_since_s is None:
+            self._reading_since_s = self._heard_s
+            asyncio.get_running_loop().call_soon(self._read_on)
+        if time.monotonic() - self._reading_since_s > _READING_PER_TURN_S and not self._is_paused:
+            self._is_paused = True
+            self.transport.pause_reading()
+
     def _read_on(self) -> None:
-        if not self.transport.is_closing():
+        was_paused, self._is_paused, self._reading_since_s = self._is_paused, False, None
+        if was_paused and not self.transport.is_closing():
             self.transport.resume_reading()
 
     def _read(self, data: bytes) -> None:

@@ -5,8 +5,9 @@ tables are used here.
 """
 
 import functools
+import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from urllib.parse import quote
 
 from hpack import HPACKError
@@ -38,9 +39,27 @@ _FIRST_DYNAMIC = len(_STATIC) + 1
 _TABLE_BYTES = 4_096
 _MAX_ENTRIES = _TABLE_BYTES // 32
 _LONGEST_WANTED_BYTES = 256
+_TIMEOUT_UNITS_S = {b"H": 3600, b"M": 60, b"S": 1, b"m": 1e-3, b"u": 1e-6, b"n": 1e-9}
 _UNESCAPED = "".join(chr(each) for each in range(0x20, 0x7F) if chr(each) != "%")
 
 _decode_common = functools.lru_cache(maxsize=256)(decode_huffman)
+
+
+class Coded(bytes):
+    """A timeout as it was sent. Each is new, and few are ever looked at."""
+
+
+_VALUE_DECODERS: dict[bytes, Callable[[bytes], bytes]]
+_VALUE_DECODERS = {name: Coded if name == TIMEOUT else _decode_common for name in _WANTED}
+
+
+def timeout_s(given: bytes) -> float:
+    try:
+        text = decode_huffman(given) if isinstance(given, Coded) else given
+    except HPACKError:
+        return math.inf
+    unit_s = _TIMEOUT_UNITS_S.get(text[-1:])
+    return int(text[:-1]) * unit_s if unit_s and text[:-1].isdigit() else math.inf
 
 
 class Decoder:
@@ -86,9 +105,9 @@ class Decoder:
         if index:
             name = self._entry(index)[0]
         else:
-            name, at = _string(block, at, True)
+            name, at = _string(block, at, _decode_common)
             name = name if name in _WANTED else b""
-        value, at = _string(block, at, bool(name))
+        value, at = _string(block, at, _VALUE_DECODERS.get(name))
         if is_kept:
             self._table.appendleft((name, value))
         return name, value, at
@@ -110,13 +129,13 @@ def _integer(block: bytes, at: int, mask: int) -> tuple[int, int]:
     raise IndexError
 
 
-def _string(block: bytes, at: int, is_wanted: bool) -> tuple[bytes, int]:
+def _string(block: bytes, at: int, decode: Callable[[bytes], bytes] | None) -> tuple[bytes, int]:
     length, start = _integer(block, at, 0x7F)
     if (end := start + length) > len(block):
         raise IndexError
-    if not is_wanted or length > _LONGEST_WANTED_BYTES:
+    if decode is None or length > _LONGEST_WANTED_BYTES:
         return b"", end
-    return _decode_common(block[start:end]) if block[at] & 0x80 else block[start:end], end
+    return decode(block[start:end]) if block[at] & 0x80 else block[start:end], end
 
 
 def encode(fields: Iterable[tuple[str, bytes]]) -> bytes:
