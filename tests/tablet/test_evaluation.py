@@ -31,7 +31,6 @@ def commit(state, writes):
     changes = asyncio.run(evaluate(writes, state.versions))
     command = Commit(bytes([index]), index * 1000, changes, ())
     list(state.apply(index, Entry(1, encode_command(command))))
-    state.write_applied()
     rows, _ = state.versions.scan([(b"", b"z")], LATEST, 100, 10_000)
     return {key: cells_of(cells) for key, cells in rows}
 

@@ -25,6 +25,7 @@ from truespan.runtime.disk import Batch, Pair
 from truespan.runtime.worker import Worker
 
 _MIB = 1 << 20
+_GATHERED_BYTES = 256 << 10
 _SCRUB_KEYS = 2_000
 _SCRUB_BYTES = _MIB
 
@@ -53,7 +54,22 @@ class RocksCursor:
         return None
 
 
+class RocksBatch(list[tuple[bytes, bytes | None, bytes | None]]):
+    """Each change is a key, its value if it is put, and the end of a range that is deleted."""
+
+    def put(self, key: bytes, value: bytes) -> None:
+        self.append((key, value, None))
+
+    def delete(self, key: bytes) -> None:
+        self.append((key, None, None))
+
+    def delete_range(self, start: bytes, end: bytes, /) -> None:
+        self.append((start, None, end))
+
+
 class RocksDisk:
+    """Batches are gathered until the next read or sync, since each write costs a system call."""
+
     def __init__(self, folder: Path, cache_bytes: int = 16 * _MIB) -> None:
         table = BlockBasedOptions()
         table.set_block_cache(Cache(cache_bytes))
@@ -72,6 +88,8 @@ class RocksDisk:
         # A torn last record is a crash. Damage before it would silently drop synced promises.
         options.set_wal_recovery_mode(DBRecoveryMode.tolerate_corrupted_tail_records())
         self._folder = folder
+        self._gathered: WriteBatch | None = None
+        self._failure: Exception | None = None
         self.is_damaged = False
         self.on_damage: Callable[[DataLoss], None] = lambda damage: None
         try:
@@ -82,12 +100,16 @@ class RocksDisk:
         self._compactor = Worker("compact")
 
     def get(self, key: bytes) -> bytes | None:
+        if self._gathered is not None:
+            self._write_gathered()
         try:
             return cast(bytes | None, self._db.get(key))
         except Exception as error:
             raise self._explain(error) from None
 
     def cursor(self) -> RocksCursor:
+        if self._gathered is not None:
+            self._write_gathered()
         return RocksCursor(self._db.iter(), self._explain)
 
     def scan(self, start: bytes, end: bytes) -> Iterator[Pair]:
@@ -95,15 +117,25 @@ class RocksDisk:
         return _pairs(self.cursor(), start, end)
 
     def batch(self) -> Batch:
-        return cast(Batch, WriteBatch(raw_mode=True))
+        return RocksBatch()
 
     def write(self, batch: Batch) -> None:
-        try:
-            self._db.write(cast(WriteBatch, batch))
-        except Exception as error:
-            raise self._explain(error) from None
+        if self._failure is not None:
+            raise self._failure.with_traceback(None)
+        if (gathered := self._gathered) is None:
+            gathered = self._gathered = WriteBatch(raw_mode=True)
+        for key, value, end in cast(RocksBatch, batch):
+            if value is not None:
+                gathered.put(key, value)
+            elif end is None:
+                gathered.delete(key)
+            else:
+                gathered.delete_range(key, end)
+        if gathered.size_in_bytes() > _GATHERED_BYTES:
+            self._write_gathered()
 
     async def sync(self) -> None:
+        self._write_gathered()
         # Unlike a synced write, flush_wal releases the GIL for the fsync.
         await self._in_thread(self._syncer, lambda: self._db.flush_wal(True))
 
@@ -112,6 +144,7 @@ class RocksDisk:
         return usage.free, usage.total
 
     async def compact(self, start: bytes, end: bytes) -> None:
+        self._write_gathered()
         await self._in_thread(self._compactor, lambda: self._compact(start, end))
 
     def scrub_from(self, key: bytes) -> bytes | None:
@@ -126,6 +159,17 @@ class RocksDisk:
             size_bytes += len(pair[1])
             pair = cursor.next()
         return pair[0] if pair else None
+
+    def _write_gathered(self) -> None:
+        """After a failure every read and sync raises: none may go on without these writes."""
+        if self._failure is None and self._gathered is not None:
+            try:
+                self._db.write(self._gathered)
+                self._gathered = None
+            except Exception as error:
+                self._failure = self._explain(error)
+        if self._failure is not None:
+            raise self._failure.with_traceback(None)
 
     async def _in_thread(self, thread: Worker, work: Callable[[], object]) -> None:
         try:
@@ -148,6 +192,8 @@ class RocksDisk:
         self._db.compact_range(start, end, options)
 
     def close(self) -> None:
+        if self._failure is None:
+            self._write_gathered()
         self._syncer.close()
         self._compactor.close()
         self._db.close()

@@ -18,6 +18,8 @@ class Worker:
         self._thread.start()
 
     def run(self, work: Callable[[], object]) -> asyncio.Future[None]:
+        if not self._thread.is_alive():
+            raise RuntimeError(f"the {self._thread.name} thread has been closed")
         done: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._jobs.put((work, done))
         return done
@@ -31,7 +33,8 @@ class Worker:
         for work, done in iter(self._jobs.get, None):
             failure = None
             try:
-                work()
+                if not done.cancelled():
+                    work()
             except BaseException as error:
                 failure = error
             with contextlib.suppress(RuntimeError):  # The loop has closed.

@@ -7,7 +7,7 @@ every seek that passes near it.
 from collections.abc import Iterator
 from itertools import groupby
 
-from truespan.runtime.disk import Batch, Disk, Pair
+from truespan.runtime.disk import Batch, Pair
 from truespan.storage.spans import with_prefix
 
 PIECE_BYTES = 256 << 10
@@ -20,11 +20,15 @@ def put(batch: Batch, key: bytes, value: bytes) -> None:
         batch.put(key + offset.to_bytes(4), value[offset : offset + PIECE_BYTES])
 
 
-def delete(disk: Disk, batch: Batch, key: bytes) -> None:
-    if disk.get(key + PIECE_BYTES.to_bytes(4)) is None:
-        batch.delete(key)  # Far cheaper for later reads than a range is.
-    else:
+def is_long(value: bytes) -> bool:
+    return len(value) > PIECE_BYTES
+
+
+def delete(batch: Batch, key: bytes, was_long: bool) -> None:
+    if was_long:
         batch.delete_range(*with_prefix(key))
+    else:
+        batch.delete(key)  # Far cheaper for later reads than a range is.
 
 
 def joined(pairs: Iterator[Pair], key_length: int) -> Iterator[Pair]:

@@ -143,7 +143,7 @@ class Replica:
     def _apply(self) -> None:
         for _ in range(_ENTRIES_PER_TURN):
             if not self._unapplied:
-                break
+                return
             index, entry = self._unapplied[0]
             self._applying = self._applying or self.store.state.apply(index, entry)
             if next(self._applying, _DONE) is not _DONE:
@@ -152,9 +152,7 @@ class Replica:
             self._unapplied.popleft()
             if self.manager is not None:
                 self.manager.tenure.applied(index)
-        self.store.state.write_applied()
-        if self._unapplied:
-            self.wake()
+        self.wake()
 
     def _begin_tenure(self) -> None:
         leader, context = self.paxos.leader, self._context

@@ -64,7 +64,9 @@ class TabletState:
         self.applied = self._load(b"a", Position) or Position()
         self.membership = self._load(b"m", Membership) or Membership()
         self.horizon_ns = self._load(b"h", int) or 0
-        self.prepared = self._load_prepared()
+        self.prepared: dict[bytes, Prepare] = {}
+        self._is_long: dict[bytes, bool] = {}
+        self._load_prepared()
         self.decisions = dict(self._load_all(b"c", Decision))
         self.charters = {each.database: each for _, each in self._load_all(b"d", Charter)}
         self.earliest_ns = {int.from_bytes(id): ns for id, ns in self._load_all(b"e", int)}
@@ -72,7 +74,6 @@ class TabletState:
         self.written_bytes = self.collected_bytes = self.border_changes = 0
         """Since this replica was opened."""
         self._is_witness = is_witness
-        self._unwritten: Batch | None = None
 
     def outcome(self, transaction: Transaction) -> Outcome | None:
         if decision := self.decisions.get(transaction.key):
@@ -97,16 +98,11 @@ class TabletState:
 
         It needs no sync: after a crash, whatever was lost is applied again from the log. Versions
         written before a pause stay hidden until the end, and writing them again changes nothing.
-
-        `write_applied` must follow before the loop turns, so that many entries share one write.
         """
         assert index == self.applied.index + 1
-        command = decode_command(entry.command) if entry.command and not self._is_witness else None
-        if not (isinstance(command, Commit) and all(type(c) is Put for c in command.changes)):
-            self.write_applied()  # It may read what earlier entries wrote.
-        batch = self._disk.batch() if self._unwritten is None else self._unwritten
-        self._unwritten = None
-        if command is not None:
+        batch = self._disk.batch()
+        if entry.command and not self._is_witness:
+            command = decode_command(entry.command)
             changes, timestamp_ns, origin = self._changes_of(command)
             batch = yield from self._write_versions(batch, changes, timestamp_ns, origin)
             for change in changes[-1:]:
@@ -117,13 +113,8 @@ class TabletState:
             self.membership = entry.membership
             batch.put(self.prefix + b"m", encode(entry.membership))
         self.applied = Position(entry.ballot, index)
-        self._unwritten = batch
-
-    def write_applied(self) -> None:
-        if (batch := self._unwritten) is not None:
-            self._unwritten = None
-            batch.put(self.prefix + b"a", encode(self.applied))
-            self._disk.write(batch)
+        batch.put(self.prefix + b"a", encode(self.applied))
+        self._disk.write(batch)
 
     def _changes_of(self, command: Command) -> tuple[list[Change], int, int]:
         """With their timestamp, and the group that chose it."""
@@ -143,8 +134,7 @@ class TabletState:
             self.written_bytes += self.versions.put(batch, filter(None, some), timestamp_ns, origin)
             if len(some) < _STEPS_BETWEEN_PAUSES:
                 break
-            self._unwritten = batch
-            self.write_applied()
+            self._disk.write(batch)
             yield
             batch = self._disk.batch()
         return batch
@@ -181,11 +171,12 @@ class TabletState:
             case Abort(key, outcome):
                 self._record(batch, key, outcome)
             case Prepare():
-                self.prepared[command.transaction.key] = command
-                pieces.put(batch, self.prefix + b"p" + command.transaction.key, encode(command))
+                key, encoded = command.transaction.key, encode(command)
+                self.prepared[key], self._is_long[key] = command, pieces.is_long(encoded)
+                pieces.put(batch, self.prefix + b"p" + key, encoded)
             case Finish(key, timestamp_ns):
                 del self.prepared[key]
-                pieces.delete(self._disk, batch, self.prefix + b"p" + key)
+                pieces.delete(batch, self.prefix + b"p" + key, self._is_long.pop(key))
                 self._record(batch, key, Outcome.of_decision(timestamp_ns))
             case Forget(decisions, began_before_ns):
                 self._forget(batch, decisions, began_before_ns)
@@ -238,11 +229,13 @@ class TabletState:
         value = self._disk.get(self.prefix + name)
         return None if value is None else msgspec.msgpack.decode(value, type=kind)
 
-    def _load_prepared(self) -> dict[bytes, Prepare]:
+    def _load_prepared(self) -> None:
         prefix = self.prefix + b"p"
         pairs = self._disk.scan(*with_prefix(prefix))
-        whole = pieces.joined(pairs, len(prefix) + _TRANSACTION_KEY_BYTES)
-        return {k[len(prefix) :]: msgspec.msgpack.decode(v, type=Prepare) for k, v in whole}
+        for name, encoded in pieces.joined(pairs, len(prefix) + _TRANSACTION_KEY_BYTES):
+            key = name[len(prefix) :]
+            self.prepared[key] = msgspec.msgpack.decode(encoded, type=Prepare)
+            self._is_long[key] = pieces.is_long(encoded)
 
     def _load_all(self, name: bytes, kind: type[T]) -> Iterator[tuple[bytes, T]]:
         prefix = self.prefix + name
