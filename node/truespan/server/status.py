@@ -13,6 +13,7 @@ from truespan.placement.driver import Progress
 from truespan.placement.identity import name_of
 from truespan.placement.peers import Card, Peers
 from truespan.placement.roster import Group, Roster, Server
+from truespan.placement.wanted import usable_placements
 from truespan.placement.zonemaster import zonemaster_of
 from truespan.runtime.rpc import Method, Rpc, ServerId
 
@@ -102,6 +103,8 @@ def _placement(
     if roster is None or progress is None:
         return None
     changing = sum(not group["settled"] for group in groups)
+    placed = {group.placement for group in roster.groups}
+    changing += sum(name not in placed for name in usable_placements(roster)[0])
     # A server that is leaving must have lost its vote on the time too.
     voters = set(Membership(roster.groups[0].replicas).voters)
     changing += any(not voters >= {*reports[id].time_voters} for id in voters if id in reports)
