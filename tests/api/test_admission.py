@@ -99,6 +99,30 @@ def test_the_queue_is_bounded_and_an_open_transaction_goes_ahead_of_it(play):
     play(script)
 
 
+def test_a_commit_is_not_kept_out_by_the_calls_that_wait_for_its_locks(play):
+    async def script(scene):
+        scene.answering.clear()
+        scene.offer(20, 0)
+        await scene.turn(10)
+        await scene.tick(10, 0.2)
+        [ordinary], [commit] = scene.offer(1, 0), scene.offer(1, 0, is_urgent=True)
+        await scene.turn(3)
+        assert scene.served[-1] is commit and not any(call is ordinary for call in scene.served)
+
+    play(script)
+
+
+def test_long_turns_with_few_calls_under_way_leave_room(play):
+    async def script(scene):
+        scene.answering.clear()
+        await scene.tick(20, 0.2)
+        scene.offer(20, 0)
+        await scene.turn(10)
+        assert len(scene.served) == 20
+
+    play(script)
+
+
 def test_a_pause_of_the_server_refuses_none_of_a_light_load(play):
     async def script(scene):
         scene.offer(4, 0.001)
@@ -133,6 +157,7 @@ def test_old_calls_do_not_starve_new_ones_though_turns_stay_long(play):
     async def script(scene):
         scene.answering.clear()
         scene.offer(20, 0)
+        await scene.turn(10)
         await scene.tick(100, 0.1)
         [late] = scene.offer(1, 0)
         await scene.turn(2)

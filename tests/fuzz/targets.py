@@ -243,6 +243,7 @@ def receive_from_client(data):
         if tasks := [call.task for call in connection.calls.values() if call.task]:
             await asyncio.wait(tasks, timeout=0.01)
             assert not [task for task in tasks if task.done() and task.exception()]
+        assert all(call.timeout_s >= 0 for call in connection.calls.values())
         connection.connection_lost(None)
         assert (server.calls, server.held_bytes) == (0, 0)
 

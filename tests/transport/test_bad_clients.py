@@ -10,6 +10,7 @@ from tests.support.universe import eventually
 from tests.transport.parties import MIB, Client, Served, framed
 from truespan.transport import frames
 from truespan.transport.frames import Code, frame
+from truespan.transport.headers import SUCCESS
 from truespan.transport.server import Limits
 
 
@@ -43,9 +44,10 @@ def test_an_answer_waits_for_each_window_in_turn():
         stream = client.call("Echo", message := framed(b"m" * 100_000))
         client.until(DataReceived)
         client.h2.update_settings({SettingCodes.INITIAL_WINDOW_SIZE: 70_000})
-        client.h2.ping(bytes(8))
-        client.flush()
-        client.until(PingAckReceived)
+        for count in 1, 2:
+            client.h2.ping(bytes(8))
+            client.flush()
+            client.until(PingAckReceived, count=count)
         assert len(client.data(stream)) == frames.FIRST_WINDOW
         client.h2.increment_flow_control_window(MIB)
         client.h2.increment_flow_control_window(MIB, stream)
@@ -93,6 +95,42 @@ def test_calls_end_though_the_client_never_cancels_them():
         unfinished = client.call("Echo", framed(b"abc")[:-1], end=False)
         assert [client.ending(each)["grpc-status"] for each in (late, unfinished)] == ["4", "4"]
         eventually(lambda: served.service.cancelled, "the handler to be cancelled")
+
+
+def test_a_short_answer_is_never_ended_for_room_since_its_call_has_run():
+    with Served(Limits(unread_bytes=0, stall_s=0)) as served, Client(served.port) as client:
+        client.h2.update_settings({SettingCodes.INITIAL_WINDOW_SIZE: 0})
+        short, long = client.call("Echo", framed(b"committed")), client.call("Stream", framed(b"x"))
+        assert client.until(StreamReset).stream_id == long
+        client.h2.increment_flow_control_window(100, short)
+        client.flush()
+        assert client.ending(short) == {"grpc-status": "0"}
+
+
+def test_a_stop_lets_a_slow_client_read_the_last_answer():
+    with Served() as served, Client(served.port) as client:
+        client.h2.update_settings({SettingCodes.INITIAL_WINDOW_SIZE: 0})
+        client.h2.increment_flow_control_window(2 * MIB)
+        stream = client.call("Stream", framed(b"x"))
+        eventually(lambda: served.service.begun, "the call to begin")
+        stopping = served.run(served.server.stop(30))
+        eventually(lambda: served.server._is_stopping, "the stop to begin")
+        window = frame(frames.WINDOW_UPDATE, 0, stream, (2 * MIB).to_bytes(4))
+        client.socket.sendall(frame(frames.PING, frames.ACK, 0, b"farewell") + window)
+        received = b""
+        while data := client.socket.recv(30_000):
+            received += data
+            client.socket.sendall(frame(frames.PING, 0, 0, bytes(8)))
+        assert len(received) > MIB and SUCCESS in received[-1_000:]
+        client.socket.close()
+        stopping.result()
+
+
+def test_an_absurd_timeout_and_a_reset_of_an_unopened_stream_harm_nothing():
+    with Served(Limits(silence_s=0.3)) as served, Client(served.port) as client:
+        stream = client.call("Echo", b"", ("grpc-timeout", "1" * 320 + "m"), end=False)
+        client.socket.sendall(frame(frames.RST_STREAM, 0, 99, Code.CANCEL.to_bytes(4)))
+        assert client.ending(stream)["grpc-status"] == "4"
 
 
 def test_a_client_that_pings_and_never_reads_is_hung_up_on():

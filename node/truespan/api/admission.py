@@ -22,6 +22,7 @@ MAX_WAITING = 4_096
 
 _MAX_PER_TURN = 64
 _LOWEST_LIMIT, _RESTING_LIMIT = 2, 32
+_URGENT_EXTRA, _LONGEST_URGENT_WAIT_S = 32, 5.0
 _GROWTH = 1.25
 _GENERATION_S = 1.0
 _BUSY = "This server has more calls than it can serve"
@@ -34,7 +35,7 @@ class Admission:
         shed: Callable[[Call, str], None],
         is_urgent: Callable[[Call], bool],
     ) -> None:
-        """Urgent calls go first. They free what others wait for, or are an operator's."""
+        """Urgent calls free what others wait for. They go first, and may pass the limit."""
         self._begin = begin
         self._shed = shed
         self._is_urgent = is_urgent
@@ -57,10 +58,7 @@ class Admission:
         return len(self._urgent) + len(self._ordinary)
 
     def offer(self, call: Call) -> None:
-        queue = self._ordinary
-        # Finding out costs a parse, which is wasted on a call that is about to begin anyway.
-        if len(queue) >= self._room() and self._is_urgent(call):
-            queue = self._urgent
+        queue = self._urgent if self._is_urgent(call) else self._ordinary
         if len(queue) >= MAX_WAITING:
             self._shed(call, _BUSY)
         else:
@@ -83,8 +81,10 @@ class Admission:
     def tick(self, turn_s: float) -> None:
         turn_s, self._peers_turn_s = max(turn_s, self._peers_turn_s), 0
         if turn_s > LONGEST_TURN_S:
-            share = max(LONGEST_TURN_S / turn_s, 0.5)
-            self._limit = max(_LOWEST_LIMIT, int(min(self._limit, self.running) * share))
+            self._limit = min(self._limit, max(self.running, _RESTING_LIMIT))
+            if 2 * self.running > self._limit:  # Otherwise calls are not the cause.
+                share = max(LONGEST_TURN_S / turn_s, 0.5)
+                self._limit = max(_LOWEST_LIMIT, int(self._limit * share))
         elif self._has_met_limit:
             self._limit = int(self._limit * _GROWTH) + 1
         else:  # A limit left high by light calls would let in too many heavy ones.
@@ -94,9 +94,6 @@ class Admission:
             self._aged_s, self._ageing, self._young = now_s, self._young, set()
         self._wake()
 
-    def _room(self) -> int:
-        return min(self._per_turn, self._limit - self.running)
-
     def _wake(self) -> None:
         if not self._is_due and (self._ordinary or self._urgent):
             self._is_due = True
@@ -104,25 +101,24 @@ class Admission:
 
     def _turn(self) -> None:
         self._is_due = False
-        if (room := self._room()) > 0:
-            # Tasks take their first steps in order, so these two fall on either side of them.
-            (loop := asyncio.get_running_loop()).call_soon(self._open_slice)
-            loop.call_soon(self._close_slice, self._begin_some(room))
-        for queue in self._urgent, self._ordinary:
-            self._shed_overdue(queue)
-        if self.running >= self._limit:
-            self._has_met_limit = True
-        else:
+        # Tasks take their first steps in order, so these two fall on either side of them.
+        (loop := asyncio.get_running_loop()).call_soon(self._open_slice)
+        begun = self._begin_some(self._urgent, self._per_turn, self._limit + _URGENT_EXTRA)
+        begun += self._begin_some(self._ordinary, self._per_turn - begun, self._limit)
+        loop.call_soon(self._close_slice, begun)
+        self._shed_overdue(self._urgent, _LONGEST_URGENT_WAIT_S)
+        self._shed_overdue(self._ordinary, LONGEST_WAIT_S)
+        self._has_met_limit |= self.running >= self._limit
+        if self.running < self._limit + (_URGENT_EXTRA if self._urgent else 0):
             self._wake()
 
-    def _begin_some(self, room: int) -> int:
-        begun = 0
-        for queue in self._urgent, self._ordinary:
-            while queue and begun < room:
-                if not (call := queue.popleft()).is_over:
-                    self._young.add(task := self._begin(call))
-                    task.add_done_callback(self._ended)
-                    begun += 1
+    def _begin_some(self, queue: deque[Call], most: int, limit: int) -> int:
+        begun, most = 0, min(most, limit - self.running)
+        while queue and begun < most:
+            if not (call := queue.popleft()).is_over:
+                self._young.add(task := self._begin(call))
+                task.add_done_callback(self._ended)
+                begun += 1
         return begun
 
     def _ended(self, task: asyncio.Future[None]) -> None:
@@ -138,11 +134,11 @@ class Admission:
             would_fit = int(begun * SLICE_S / max(monotonic() - self._slice_began_s, 1e-6))
             self._per_turn = max(1, min(would_fit, 2 * self._per_turn, _MAX_PER_TURN))
 
-    def _shed_overdue(self, queue: deque[Call]) -> None:
+    def _shed_overdue(self, queue: deque[Call], longest_s: float) -> None:
         """Half of a call's time is kept for its work."""
         now_s = monotonic()
         while queue and (waited_s := now_s - queue[0].arrived_s) > TICK_S:
-            if not queue[0].is_over and waited_s <= min(LONGEST_WAIT_S, queue[0].timeout_s / 2):
+            if not queue[0].is_over and waited_s <= min(longest_s, queue[0].timeout_s / 2):
                 return
             if not (call := queue.popleft()).is_over:
                 self._shed(call, _BUSY)

@@ -14,7 +14,6 @@ from google.protobuf.message import DecodeError
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from truespan.api.admission import Admission
-from truespan.api.aside import TURN_BYTES
 from truespan.api.messages import Message, spanner_pb
 from truespan.api.options import refuse_unimplemented
 from truespan.api.parsing import parse
@@ -33,6 +32,7 @@ Check = Callable[[Call, bytes], None]
 _Respond = Callable[[Call, bytes], Awaitable[None]]
 
 _BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5, 10)
+_PEEK_BYTES = 1 << 20
 _DATA_CALLS = b"/google.spanner.v1.Spanner/"
 _CALL: ContextVar[Call] = ContextVar("call")
 
@@ -129,7 +129,7 @@ class Dispatcher:
         request_class = self._routes[call.path].request_class
         if not call.path.startswith(_DATA_CALLS) or request_class is spanner_pb.RollbackRequest:
             return True
-        if (payload := call.peek(TURN_BYTES)) is None or READ_WRITE_PREFIX not in payload:
+        if (payload := call.peek(_PEEK_BYTES)) is None or READ_WRITE_PREFIX not in payload:
             return False
         try:
             request = request_class.FromString(payload)

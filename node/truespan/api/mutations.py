@@ -17,7 +17,6 @@ from truespan.schema.types import COMMIT_TIMESTAMP, TIMESTAMP, Value
 
 _OVERHEAD_BYTES = 32
 """Decoding any value costs about as much as decoding this many bytes more."""
-_ROWS_MEASURED_TOGETHER = 500
 _OPERATIONS = {operation.value: operation for operation in Operation}
 
 
@@ -28,11 +27,16 @@ class _Meter:
         self.count = 0
         self._bytes_this_turn = 0
 
-    async def add(self, count: int, size_bytes: int = 0) -> None:
+    def is_due(self, count: int, size_bytes: int = 0) -> bool:
         self.count += count
-        self._bytes_this_turn += size_bytes + _OVERHEAD_BYTES * max(count, 1)
-        if self._bytes_this_turn > TURN_BYTES:
-            self._bytes_this_turn = 0
+        self._bytes_this_turn += size_bytes + _OVERHEAD_BYTES * (count or 1)
+        if self._bytes_this_turn <= TURN_BYTES:
+            return False
+        self._bytes_this_turn = 0
+        return True
+
+    async def add(self, count: int) -> None:
+        if self.is_due(count):
             await asyncio.sleep(0)
 
 
@@ -80,24 +84,18 @@ async def decode_key_set(table: Table, message: Message, meter: _Meter | None = 
 async def _decode_write(schema: Schema, kind: str, write: Message, meter: _Meter) -> WriteRows:
     table, names = schema.table(write.table), list(write.columns)
     _check_count(meter.count + len(names) * len(write.values))
-    decode_given = _row_decoder(table, tuple([table.column(name) for name in names]))
-
-    def decode(row: Message) -> list[Value]:
+    decode = _row_decoder(table, tuple([table.column(name) for name in names]))
+    rows = []
+    for row in write.values:
         if len(values := row.values) != len(names):
             raise InvalidArgument(
                 f"A mutation of table {table.name} has {len(names)} columns but a row of "
                 f"{len(values)} values."
             )
-        return decode_given(values)
-
-    if len(write.values) <= _ROWS_MEASURED_TOGETHER and (size := write.ByteSize()) <= TURN_BYTES:
-        rows = list(map(decode, write.values))
-        await meter.add(len(names) * len(rows), size)
-    else:
-        rows = []
-        for row in write.values:
-            rows.append(await aside(size := row.ByteSize(), decode, row))
-            await meter.add(len(names), size)
+        size = row.ByteSize()
+        rows.append(decode(values) if size <= TURN_BYTES else await aside(size, decode, values))
+        if meter.is_due(len(names), size):
+            await asyncio.sleep(0)
     return WriteRows(_OPERATIONS[kind], table.name, names, rows)
 
 

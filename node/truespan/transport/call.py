@@ -148,12 +148,12 @@ class Call:
             self._sent = asyncio.get_running_loop().create_future()
             await self._sent
 
-    def end(self, ending: bytes, reset: Code = Code.CANCEL) -> None:
-        """With these trailers. They cannot follow part of a message, so then it is `reset`."""
+    def end(self, ending: bytes) -> None:
+        """With these trailers. They cannot follow part of a message, so then it is reset."""
         if self.is_over:
             return
         if self._unsent:
-            self.reset(reset)
+            self.reset(Code.CANCEL)
             return
         block = ending if self._has_opened else OPENING + ending
         self.connection.outflow.write(frame(HEADERS, _LAST, self.stream, block))

@@ -84,7 +84,7 @@ class Connection(asyncio.Protocol):
         self.outflow.flush()
 
     def data_received(self, data: bytes) -> None:
-        if self.transport.is_closing():
+        if self.outflow.is_shut or self.transport.is_closing():
             return
         self._heard_s, self._is_pinged = time.monotonic(), False
         try:
@@ -119,8 +119,7 @@ class Connection(asyncio.Protocol):
         self._is_leaving = True
         for call in list(self.calls.values()):
             call.drop()
-        self.outflow.flush()
-        self.transport.close()
+        self.outflow.shut()
 
     def _share_the_turn(self) -> None:
         """Or the loop would read on for as long as it is fed."""
@@ -221,7 +220,7 @@ class Connection(asyncio.Protocol):
 
     def _on_reset(self, _flags: int, stream: int, payload: bytes) -> None:
         check_size("RST_STREAM", payload, 4)
-        self._check_was_opened(stream)
+        # gRPC's C core resets streams that it gave up before it had opened them.
         if call := self.calls.get(stream):
             call.drop()
 

@@ -39,6 +39,7 @@ _FIRST_DYNAMIC = len(_STATIC) + 1
 _TABLE_BYTES = 4_096
 _MAX_ENTRIES = _TABLE_BYTES // 32
 _LONGEST_WANTED_BYTES = 256
+_TIMEOUT_DIGITS = 8
 _TIMEOUT_UNITS_S = {b"H": 3600, b"M": 60, b"S": 1, b"m": 1e-3, b"u": 1e-6, b"n": 1e-9}
 _UNESCAPED = "".join(chr(each) for each in range(0x20, 0x7F) if chr(each) != "%")
 
@@ -59,7 +60,8 @@ def timeout_s(given: bytes) -> float:
     except HPACKError:
         return math.inf
     unit_s = _TIMEOUT_UNITS_S.get(text[-1:])
-    return int(text[:-1]) * unit_s if unit_s and text[:-1].isdigit() else math.inf
+    is_valid = len(text) <= _TIMEOUT_DIGITS + 1 and text[:-1].isdigit()
+    return int(text[:-1]) * unit_s if unit_s and is_valid else math.inf
 
 
 class Decoder:

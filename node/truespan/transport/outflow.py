@@ -6,6 +6,7 @@ from typing import Protocol
 from truespan.transport import frames
 from truespan.transport.frames import DATA, FRAME_BYTES, HEAD, MAX_31_BITS, Code, Violation
 
+_LINGER_S = 10
 _PAUSE_BYTES = 256 << 10
 _MAX_QUEUED_BYTES = 1 << 20
 _DEAF_BYTES = 16 << 20
@@ -23,6 +24,7 @@ class Sender(Protocol):
 class Outflow:
     def __init__(self, transport: asyncio.Transport) -> None:
         self.blocked: dict[Sender, None] = {}
+        self.is_shut = self._has_new_room = False
         self._transport = transport
         self._soon = asyncio.get_running_loop().call_soon
         self._parts: list[bytes | memoryview] = []
@@ -65,7 +67,7 @@ class Outflow:
         self._window += by_bytes
         if self._window > MAX_31_BITS:
             raise Violation("the connection's window is too wide", Code.FLOW_CONTROL_ERROR)
-        self._wake()
+        self._wake_soon()
 
     def widen_stream(self, sender: Sender, by_bytes: int) -> bool:
         """Returns whether the window is still of a size that is allowed."""
@@ -81,20 +83,38 @@ class Outflow:
         if size_bytes > MAX_31_BITS:
             raise Violation("the streams' window is too wide", Code.FLOW_CONTROL_ERROR)
         self._stream_window = size_bytes
-        self._wake()
+        self._wake_soon()
 
     def flush(self) -> None:
         parts, self._parts = self._parts, []
-        if self._transport.is_closing():
+        if self.is_shut or self._transport.is_closing():
             return
-        if parts:
-            self._transport.write(b"".join(parts))
-        was_full = self._queued_bytes >= _MAX_QUEUED_BYTES
-        self._queued_bytes = self._transport.get_write_buffer_size()
+        if data := b"".join(parts):
+            self._transport.write(data)
+        may_have_room = self._has_new_room or self._queued_bytes >= _MAX_QUEUED_BYTES
+        self._queued_bytes, self._has_new_room = self._transport.get_write_buffer_size(), False
         if self._queued_bytes > _DEAF_BYTES:
             self._transport.abort()
-        elif was_full:
+        elif may_have_room:
             self._wake()
+
+    def shut(self) -> None:
+        """The client closes first: a closed socket that it wrote to would drop what is unsent."""
+        self.flush()
+        was_shut, self.is_shut = self.is_shut, True
+        if was_shut or self._transport.is_closing():
+            return
+        if self._transport.can_write_eof():
+            self._transport.write_eof()
+            asyncio.get_running_loop().call_later(_LINGER_S, self._transport.abort)
+        else:
+            self._transport.close()  # TLS waits for the client by itself.
+
+    def _wake_soon(self) -> None:
+        """Once a turn, however many frames widen windows."""
+        if self.blocked and not self._has_new_room:
+            self._has_new_room = True
+            self.write(b"")
 
     def _wake(self) -> None:
         """One that is blocked again goes to the back, so a long answer starves no other."""

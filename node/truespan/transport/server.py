@@ -14,6 +14,8 @@ from truespan.transport.headers import ending
 
 _SWEEP_S = 0.25
 _HANDSHAKE_S = 20
+_SHORT_ANSWER_BYTES = 1_024
+"""Never ended for room: a client would repeat a commit that it was told had been refused."""
 _BACKLOG = 1_024
 _STOP_POLL_S = 0.005
 _LATE = ending("DEADLINE_EXCEEDED", "The call's deadline has passed")
@@ -54,7 +56,7 @@ class Server:
         self._limits = limits = limits or Limits()
         self.too_large = f"The request is over the limit of {max_request_bytes >> 20} MiB"
         self.too_full = f"The requests on this server hold {limits.requests_bytes >> 20} MiB"
-        self._is_stopping = False
+        self._is_stopping = self._has_stopped = False
         self._tasks = Tasks()
 
     async def bind(self, host: str, port: int, tls: ssl.SSLContext | None = None) -> int:
@@ -85,14 +87,19 @@ class Server:
             await asyncio.sleep(_STOP_POLL_S)
         for connection in list(self.connections):
             for call in list(connection.calls.values()):
-                call.end(_STOPPING, Code.REFUSED_STREAM)
+                if not call.unsent_bytes:
+                    call.end(_STOPPING)
                 call.drop()
             connection.close()
+            connection.transport.close()
+        self._has_stopped = True
         self._tasks.cancel()
 
     def adopt(self, connection: Connection) -> None:
         self.connections[connection] = None
-        if self._is_stopping:
+        if self._has_stopped:
+            connection.transport.abort()
+        elif self._is_stopping:
             connection.say_farewell()
 
     def open(self, call: Call) -> None:
@@ -141,7 +148,11 @@ class Server:
     def _end_unread(self, calls: list[Call], now_s: float) -> None:
         """Those that have stood still the longest go first."""
         stalled_by_s, room_bytes = now_s - self._limits.stall_s, self._limits.unread_bytes
-        stalled = [call for call in calls if call.stalled_s < stalled_by_s and call.unsent_bytes]
+        stalled = [
+            call
+            for call in calls
+            if call.stalled_s < stalled_by_s and call.unsent_bytes > _SHORT_ANSWER_BYTES
+        ]
         for call in sorted(stalled, key=lambda call: call.stalled_s, reverse=True):
             if (room_bytes := room_bytes - call.unsent_bytes) < 0:
                 call.reset(Code.ENHANCE_YOUR_CALM)  # Which clients report as RESOURCE_EXHAUSTED.
