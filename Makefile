@@ -9,7 +9,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c r
 SEEDS ?= 100
 MINUTES ?= 1
 
-.PHONY: help up test lint scenarios differential drivers upstream interop privileged chaos e2e e2e-full simulate fuzz benchmark
+.PHONY: help up test lint scenarios differential drivers upstream interop privileged chaos e2e e2e-full simulate fuzz bench benchmark
 
 help: ## List these targets
 	@sed -n 's/^\([-a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 14
@@ -63,7 +63,13 @@ fuzz: $(VENV)/.installed-dev ## Fuzz SQL and each decoder for a minute; ARGS nam
 	$(INSTALL) --editable '.[fuzz]'
 	$(BIN)/python -m tests.fuzz $(ARGS)
 
-benchmark: $(VENV)/.installed-dev ## Measure every figure in the manual
+bench: $(VENV)/.installed-dev ## Measure beside etcd; needs go, etcd and ip; ARGS name parts
+	$(INSTALL) --editable '.[bench]'
+	cd benchmarks/load && go mod download
+	cd benchmarks/speed/ycsb && go mod download
+	$(BIN)/python -m tests.support.isolated $(BIN)/python -m benchmarks.speed $(ARGS)
+
+benchmark: $(VENV)/.installed-dev ## Measure the manual's other figures
 	$(BIN)/python -m benchmarks.failover
 	$(BIN)/python -m benchmarks.startup
 	$(BIN)/python -m benchmarks.idle_groups

@@ -1,6 +1,7 @@
 """Truespan's side of each comparison."""
 
 import contextlib
+import copy
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -11,8 +12,9 @@ from tests.support.universe import LocalUniverse, eventually
 from truespan.api.messages import spanner_pb
 from truespan.server.universe_client import UniverseClient
 from truespan.server.universe_protocol import Row
-from truespan.spec.policy import Policy
+from truespan.spec.policy import Assignment, Placement, Policy
 
+_DATABASE = "bench"
 NEVER_SPLIT = {"split_requests_per_s": 10**9, "split_bytes": 1 << 40}
 """A split in the middle of a run would be measured with it."""
 
@@ -29,20 +31,31 @@ def local_universe(zones: int = 3) -> Iterator[LocalUniverse]:
 class Tables:
     """A new database of tables `T0`, `T1` and so on, each in a group of its own."""
 
-    def __init__(self, endpoints: Sequence[str], count: int = 1, **policy: object) -> None:
+    def __init__(self, endpoints: Sequence[str], count: int = 1, leader_zone: str = "") -> None:
         self.endpoints = endpoints
         self.client = UniverseClient(endpoints[0], 60)
         self.names = [f"T{number}" for number in range(count)]
-        self.set_policy(groups_per_server=max(3, count), **policy)
+        self._set_policy(leader_zone)
         ddl = "CREATE TABLE {} (K STRING(MAX) NOT NULL, V STRING(MAX)) PRIMARY KEY (K)"
         raw = Raw(endpoints[0])
-        self.database = raw.create_database(*map(ddl.format, self.names))
+        self.database = raw.create_database(*map(ddl.format, self.names), name=_DATABASE)
         self._session = raw.session(self.database).name
         raw.channel.close()
         assert len({self._place(name)["group"] for name in self.names}) == count
 
-    def set_policy(self, **policy: object) -> None:
-        version = self.client.set_policy(Policy(**NEVER_SPLIT | policy))
+    def first(self, count: int) -> "Tables":
+        (some := copy.copy(self)).names = self.names[:count]
+        return some
+
+    def _set_policy(self, leader_zone: str) -> None:
+        if not leader_zone:
+            policy = Policy(groups_per_server=max(3, len(self.names)), **NEVER_SPLIT)
+        else:  # A placement starts with one group, so each table gets its own.
+            zones = tuple(each["zone"] for each in self.client.status()["servers"])
+            placements = tuple(Placement(name, zones, leader_zone) for name in self.names)
+            own = (Assignment(name, _DATABASE, name) for name in self.names)
+            policy = Policy(placements, (Assignment("T0", _DATABASE), *own), **NEVER_SPLIT)
+        version = self.client.set_policy(policy)
 
         def is_settled() -> bool:
             status = self.client.status()
@@ -60,8 +73,9 @@ class Tables:
         """To one table, picked at random for each call."""
         return self._commits([[name] for name in self.names], rows, keys - rows + 1)
 
-    def commit_across(self, tables: Sequence[str], keys: int) -> Work:
-        return self._commits([tables], 1, keys)
+    def commit_across(self, keys: int) -> Work:
+        """One row in each table."""
+        return self._commits([self.names], 1, keys)
 
     def read(self, keys: int, **bound: object) -> Work:
         once = {"single_use": {"read_only": bound or {"strong": True}}}

@@ -83,8 +83,8 @@ class Raw:
         stub, request = self.stub(method, **fields)
         return stub(request, timeout=timeout, wait_for_ready=True)
 
-    def create_database(self, *ddl: str, instance: str = DEFAULT_INSTANCE) -> str:
-        name = unique("db")
+    def create_database(self, *ddl: str, instance: str = DEFAULT_INSTANCE, name: str = "") -> str:
+        name = name or unique("db")
         statement = f"CREATE DATABASE {name}"
         self.call(
             "CreateDatabase", parent=instance, create_statement=statement, extra_statements=ddl

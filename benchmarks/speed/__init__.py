@@ -1,0 +1,1 @@
+"""`make bench`: Truespan beside etcd, with one load generator. See docs/performance.md."""
