@@ -58,7 +58,9 @@ def test_a_page_gives_its_own_tables_keys_whatever_lies_among_them(data, name):
     schema = apply_ddl(Schema.empty(), f"CREATE TABLE T ({key}) PRIMARY KEY (K)")
     schema = apply_ddl(schema, f"CREATE TABLE C ({key}) PRIMARY KEY (K), INTERLEAVE IN PARENT T")
     parent, child = (layout_of(Database.system(), schema, table) for table in schema.tables)
-    some = VALUES[name] | st.sampled_from([None, *{"INT64": [0, 256], "STRING": ["", "\0"]}[name]])
+    some = VALUES[name] | st.sampled_from(
+        [None, *{"INT64": [0, 256], "STRING": ["", "\0", "a\0\1"]}[name]]
+    )
     rows = data.draw(
         st.lists(st.tuples(st.sampled_from([parent, parent, child]), some), max_size=3)
     )

@@ -46,7 +46,8 @@ def run() -> None:
             ("etcd", {}, {"etcd.endpoints": etcd.leader_endpoint()}),
         ]
         for driver, variables, own in sides:
-            _rate("load", driver, variables, **own)
+            # Its range of keys takes in one more than it loads.
+            _rate("load", driver, variables, **own, recordcount=_COMMON["recordcount"] + 1)
         names = "readproportion updateproportion readmodifywriteproportion operationcount"
         for name, values in _WORKLOADS.items():
             mix = dict(zip(names.split(), values, strict=True))

@@ -6,7 +6,7 @@ having the message parse these bytes.
 
 import functools
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from operator import itemgetter
 
 from truespan.api.chunking import Plain
@@ -52,7 +52,7 @@ _HEADS = {tag: (_Heads(tag), _Heads(tag, _STRING_VALUE)) for tag in (_FIRST_FIEL
 
 class Packer:
     def __init__(self, types: Sequence[Type]) -> None:
-        self._columns = [(encoder(each), each.kind not in _NOT_TEXT) for each in types]
+        self._columns = [(encoder(each), each.kind) for each in types]
         self._long = [itemgetter(at) for at, t in enumerate(types) if t.kind in _OF_ANY_LENGTH]
 
     def rough_bytes(self, rows: Rows) -> int:
@@ -79,10 +79,11 @@ class Packer:
     def _pieces(self, rows: Rows, tag: bytes) -> list[list[bytes]]:
         """For each column, its values' heads and then their bodies."""
         pieces = []
-        for (encode, is_text), values in zip(self._columns, zip(*rows, strict=True), strict=True):
-            is_text = is_text and None not in values
+        for (encode, kind), values in zip(self._columns, zip(*rows, strict=True), strict=True):
+            is_text = kind not in _NOT_TEXT and None not in values
             if is_text:
-                bodies = list(map(str.encode, map(encode, values)))  # type: ignore[arg-type]
+                texts: Iterable[Value] = values if kind is Kind.STRING else map(encode, values)
+                bodies = list(map(str.encode, texts))
             else:
                 bodies = [_NULL if each is None else _value(encode(each)) for each in values]
             pieces += [list(map(_HEADS[tag][is_text].__getitem__, map(len, bodies))), bodies]

@@ -189,7 +189,7 @@ def _slices(packer: Packer | None, page: Sequence[Row]) -> list[tuple[Sequence[R
     """Each with whether it is small enough to pack."""
     if packer is None or not page:
         return [(page, False)]
-    limit_bytes = MESSAGE_BYTES // 8
+    limit_bytes = MESSAGE_BYTES // 4
     if (size := packer.rough_bytes(page)) <= limit_bytes:
         return [(page, True)]
     count = max(1, len(page) * limit_bytes // size // 2)

@@ -15,6 +15,7 @@ import functools
 import itertools
 import struct
 from collections.abc import Callable, Mapping, Sequence
+from operator import itemgetter
 
 import msgspec
 
@@ -36,6 +37,7 @@ PageDecoder = Callable[[Sequence[Row]], list[Values]]
 
 _encode_cells = msgspec.msgpack.Encoder().encode
 _decode_cells = msgspec.msgpack.Decoder().decode
+_ARRAY, _CELLS = b"\xdd", itemgetter(1)
 _SOLE_PARTS = {Kind.INT64: keys.sole_naturals, Kind.STRING: keys.sole_strings}
 
 
@@ -128,7 +130,7 @@ class Layout:
             page, key_columns = self._own_rows(page)
             if not (page and columns):
                 return [()] * len(page)
-            stored = [_decode_cells(cells) for _, cells in page] if reads_cells else []
+            stored = _all_cells(page) if reads_cells else []
             decoded: list[Sequence[Value]] = []
             for column, place, unpack in sources:
                 if place is None:
@@ -182,6 +184,13 @@ class IndexLayout(Layout):
 
     def row_key(self, entry_key: Key) -> list[Value]:
         return [entry_key[at] for at in self._row_key_at]
+
+
+def _all_cells(page: Sequence[Row]) -> list[dict[int, Value]]:
+    """In one call, as the elements of an array."""
+    cells: list[dict[int, Value]]
+    cells = _decode_cells(b"".join([_ARRAY, len(page).to_bytes(4), *map(_CELLS, page)]))
+    return cells
 
 
 def _refuse_pending(column: Column, value: Value) -> None:

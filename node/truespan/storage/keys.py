@@ -14,7 +14,7 @@ A descending part is the ascending one with every bit inverted, which also puts 
 
 import math
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 NULL = b"\x01"
@@ -84,14 +84,14 @@ def sole_naturals(rows: Iterable[tuple[bytes, object]], prefix: bytes) -> list[A
     ]
 
 
-def sole_strings(rows: Iterable[tuple[bytes, object]], prefix: bytes) -> list[Any]:
-    """Likewise, of one ascending string with no zero in it."""
-    at = len(head := prefix + b"\x02")
-    return [
-        key[at:-2].decode()
-        for key, _ in rows
-        if key.find(0, at) == len(key) - 2 and key.startswith(head)
-    ]
+def sole_strings(rows: Sequence[tuple[bytes, object]], prefix: bytes) -> list[Any]:
+    """If each key is `prefix` and one ascending string with no zero in it. Otherwise none."""
+    head, joined = prefix + b"\x02", b"".join([key for key, _ in rows])
+    if not (joined.startswith(head) and joined.endswith(TERMINATOR) and 0 in head):
+        return []
+    # Any other kind of key leaves a zero of its own behind, and so one part too many.
+    parts = joined[len(head) : -len(TERMINATOR)].replace(TERMINATOR + head, b"\x00")
+    return parts.decode().split("\x00") if parts.count(0) + 1 == len(rows) else []
 
 
 def part_encoder(encode: Callable[[Any], bytes], descending: bool) -> Callable[[Any], bytes]:

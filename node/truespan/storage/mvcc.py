@@ -10,7 +10,7 @@ can choose the same timestamp for it; the origin then orders them the same way o
 import struct
 from collections.abc import Iterable, Iterator, Sequence
 
-from truespan.runtime.disk import Batch, Cursor, Disk, Pair
+from truespan.runtime.disk import Batch, Disk, Pair
 from truespan.storage.spans import Span
 
 LATEST = (1 << 64) - 1
@@ -53,27 +53,37 @@ class VersionStore:
         """
         rows: list[Pair] = []
         cursor = self._disk.cursor()
-        newest_visible = (LATEST - timestamp_ns).to_bytes(8)
+        step, newest_visible = cursor.next, (LATEST - timestamp_ns).to_bytes(8)
         key_at, stem_end, key_end = len(self._prefix), -_VERSION.size, -_VERSION.size - 2
         for start, end in spans:
             stop, is_one_row = self._stem(end), end == start + b"\x00"
-            pair = cursor.seek(self._stem(start) + newest_visible)
-            while pair is not None and (name := pair[0]) < stop:
-                stem, key = name[:stem_end], name[key_at:key_end].replace(b"\x00\xff", b"\x00")
+            pair, stem, skips = cursor.seek(self._stem(start) + newest_visible), b"", 0
+            while pair is not None:
+                name, value = pair
+                if name >= stop:
+                    break
+                if (own := name[:stem_end]) == stem:  # An older version of the last row.
+                    # A step is ten times cheaper than a seek, and most rows have few versions.
+                    skips += 1
+                    pair = (
+                        step()
+                        if skips < _STEPS_BEFORE_SEEK
+                        else cursor.seek(stem + _PAST_ALL_VERSIONS)
+                    )
+                    continue
+                key = name[key_at:key_end].replace(b"\x00\xff", b"\x00")
                 if max_keys <= 0 or max_bytes <= 0:
                     return rows, key
-                max_keys -= 1
+                max_keys, stem, skips = max_keys - 1, own, 0
                 if name[stem_end:] < newest_visible:
                     pair = cursor.seek(stem + newest_visible)
                     if pair is None or not pair[0].startswith(stem):
                         continue
-                if value := pair[1]:
+                    value = pair[1]
+                if value:
                     rows.append((key, value))
                     max_bytes -= len(key) + len(value)
-                if is_one_row:
-                    break
-                if (pair := cursor.next()) is not None and pair[0].startswith(stem):
-                    pair = _next_row(cursor, stem)
+                pair = None if is_one_row else step()
         return rows, None
 
     def keys(self, span: Span) -> Iterator[bytes | None]:
@@ -127,12 +137,3 @@ def describe(name: bytes) -> tuple[bytes, int]:
 
 def _key_of(escaped: bytes) -> bytes:
     return escaped[: -len(_END_OF_KEY)].replace(b"\x00\xff", b"\x00")
-
-
-def _next_row(cursor: Cursor, stem: bytes) -> Pair | None:
-    # A step is ten times cheaper than a seek, and most rows have few versions.
-    for _ in range(_STEPS_BEFORE_SEEK):
-        pair = cursor.next()
-        if pair is None or not pair[0].startswith(stem):
-            return pair
-    return cursor.seek(stem + _PAST_ALL_VERSIONS)
