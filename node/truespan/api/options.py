@@ -3,6 +3,9 @@
 This is an allow list, so a field that a later API version adds is refused until it is built.
 """
 
+import functools
+from typing import Any
+
 from truespan.api.messages import Message
 from truespan.errors import Unimplemented
 
@@ -60,19 +63,37 @@ _IMPLEMENTED = {
 
 
 def refuse_unimplemented(message: Message) -> None:
-    if (implemented := _IMPLEMENTED.get(message.DESCRIPTOR.full_name)) is None:
+    if (plain := _plain_fields(message.DESCRIPTOR)) is None:
         return
     for field, value in message.ListFields():
-        is_message = field.message_type is not None and not field.is_repeated
-        if field.name in implemented:
-            if is_message:
-                refuse_unimplemented(value)
-            continue
-        if is_message and field.containing_oneof is None and not value.ByteSize():
-            continue  # Clients send empty messages for options that the user left alone.
-        option = field.name
-        if field.enum_type is not None:
-            known = field.enum_type.values_by_number.get(value)
-            option += f"={known.name if known else value}"
-        if option not in implemented:
-            raise Unimplemented(f"{message.DESCRIPTOR.name}.{option} is not supported by Truespan")
+        if (needs_a_look := plain.get(field)) is None:
+            _check_option(field, value)
+        elif needs_a_look:
+            refuse_unimplemented(value)
+
+
+@functools.cache
+def _plain_fields(descriptor: Any) -> dict[Any, bool] | None:
+    """Those implemented whatever their value, each with whether it has options of its own."""
+    if (implemented := _IMPLEMENTED.get(descriptor.full_name)) is None:
+        return None
+    return {
+        field: _is_message(field) and field.message_type.full_name in _IMPLEMENTED
+        for field in descriptor.fields
+        if field.name in implemented
+    }
+
+
+def _is_message(field: Any) -> bool:
+    return field.message_type is not None and not field.is_repeated
+
+
+def _check_option(field: Any, value: Message) -> None:
+    if _is_message(field) and field.containing_oneof is None and not value.ByteSize():
+        return  # Clients send empty messages for options that the user left alone.
+    option, owner = field.name, field.containing_type
+    if field.enum_type is not None:
+        known = field.enum_type.values_by_number.get(value)
+        option += f"={known.name if known else value}"
+    if option not in _IMPLEMENTED[owner.full_name]:
+        raise Unimplemented(f"{owner.name}.{option} is not supported by Truespan")

@@ -101,8 +101,10 @@ class Changes:
         """In order, after reading together what they need."""
         for first in range(0, len(steps), _STEPS_READ_TOGETHER):
             some = steps[first : first + _STEPS_READ_TOGETHER]
-            await self.ledger.draft.prefetch(_rows_to_replace(some), exclusive=True)
-            await self.ledger.draft.prefetch(span for step in some for span in self._to_read(step))
+            if not all(map(self._is_as_given, some)):
+                draft = self.ledger.draft
+                await draft.prefetch(_rows_to_replace(some), exclusive=True)
+                await draft.prefetch(span for step in some for span in self._to_read(step))
             for step in some:
                 if isinstance(step, Deletion):
                     self._parents.clear()
@@ -174,15 +176,22 @@ class Changes:
             spans = (_parent_of(rules, rules.key_of(record)) for _, record in step.rows)
             yield from filter(None, spans)
 
+    def _is_as_given(self, step: Batch | Deletion) -> bool:
+        """Whether its rows are written as they are, with nothing read."""
+        is_blind = (
+            isinstance(step, Batch) and step.shape.is_self_contained and not step.needs_old_rows
+        )
+        return is_blind and not self.ledger.is_statement
+
     async def _write(self, batch: Batch) -> list[Record]:
+        if self._is_as_given(batch):
+            await self._write_as_given(batch)
+            return [given for _, given in batch.rows]
         shape, rules, operation = batch.shape, batch.shape.rules, batch.shape.operation
         clears_children = operation is Operation.REPLACE and rules.has_children
         # A statement's updates are of rows that it has read, and so locked.
         is_blind = not (batch.needs_old_rows or self.ledger.is_statement)
         expect, violation = _EXPECTATIONS.get(operation, (Expect.ANYTHING, None))
-        if is_blind and shape.is_self_contained:
-            await self._write_as_given(batch)
-            return [given for _, given in batch.rows]
         records = []
         for place, given in batch.rows:
             key = rules.key_of(given)

@@ -188,8 +188,8 @@ class IndexLayout(Layout):
 
 def _all_cells(page: Sequence[Row]) -> list[dict[int, Value]]:
     """In one call, as the elements of an array."""
-    cells: list[dict[int, Value]]
-    cells = _decode_cells(b"".join([_ARRAY, len(page).to_bytes(4), *map(_CELLS, page)]))
+    array = b"".join([_ARRAY, len(page).to_bytes(4), *map(_CELLS, page)])
+    cells: list[dict[int, Value]] = _decode_cells(array)
     return cells
 
 

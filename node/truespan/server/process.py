@@ -7,6 +7,7 @@ import gc
 import logging
 import os
 import signal
+import sys
 import time
 from collections.abc import Callable
 from importlib import metadata
@@ -80,6 +81,8 @@ def _load_tls(bind_host: str) -> "Tls | None":
 async def _run(service: Service, process: Process) -> None:
     loop = asyncio.get_running_loop()
     loop.set_exception_handler(functools.partial(_handle_exception, process))
+    # The loop would list each generator, only to close it at exit. A read makes ten.
+    sys.set_asyncgen_hooks(firstiter=None)
     signals: asyncio.Queue[signal.Signals] = asyncio.Queue()
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, signals.put_nowait, number)

@@ -28,7 +28,7 @@ from truespan.paxos.messages import Entry, Position
 from truespan.runtime.disk import Batch, Disk, Pair
 from truespan.storage import pieces
 from truespan.storage.mvcc import DELETED, VersionStore
-from truespan.storage.spans import subtract, with_prefix
+from truespan.storage.spans import prefix_end, subtract, with_prefix
 from truespan.tablet.commands import (
     Abort,
     Change,
@@ -74,12 +74,20 @@ class TabletState:
         self.written_bytes = self.collected_bytes = self.border_changes = 0
         """Since this replica was opened."""
         self._is_witness = is_witness
+        self._outcomes_end: bytes | None = None
+        """Above every outcome's key, once known. Keys sort by time, so most need no lookup."""
 
     def outcome(self, transaction: Transaction) -> Outcome | None:
         if decision := self.decisions.get(transaction.key):
             return Outcome(Verdict.COMMITTED, decision.timestamp_ns)
         if transaction.began_ns < self.horizon_ns:
             return Outcome(Verdict.FORGOTTEN)
+        if self._outcomes_end is None:
+            outcomes = self.prefix + b"o"
+            if not next(self._disk.scan(outcomes + transaction.key, prefix_end(outcomes)), None):
+                self._outcomes_end = transaction.key
+        if self._outcomes_end is not None and transaction.key >= self._outcomes_end:
+            return None
         return self._load(b"o" + transaction.key, Outcome)
 
     def has_outcomes_before(self, began_ns: int) -> bool:
@@ -224,6 +232,8 @@ class TabletState:
 
     def _record(self, batch: Batch, key: bytes, outcome: Outcome) -> None:
         batch.put(self.prefix + b"o" + key, encode(outcome))
+        if self._outcomes_end is not None and key >= self._outcomes_end:
+            self._outcomes_end = key + b"\x00"
 
     def _load(self, name: bytes, kind: type[T]) -> T | None:
         value = self._disk.get(self.prefix + name)
