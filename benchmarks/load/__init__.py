@@ -75,5 +75,7 @@ def send(endpoints: Sequence[str], work: Work, *phases: dict, **more: int) -> Re
 def fill(endpoints: Sequence[str], commit: Work, rows_each: int, keys: range) -> None:
     """Writes every key once."""
     calls = {"calls": len(keys) // rows_each, "first": keys.start, "step": rows_each}
-    report = send(endpoints, commit, {"seconds": 3_600, "callers": 16}, **calls).without_errors()
+    report = send(
+        endpoints, commit, {"seconds": 3_600, "callers": 64 if rows_each == 1 else 16}, **calls
+    ).without_errors()
     assert report.between(0)["OK"] == calls["calls"]

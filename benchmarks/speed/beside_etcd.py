@@ -9,12 +9,12 @@ import psutil
 
 from benchmarks.load import Work, fill, send
 from benchmarks.speed import floor
-from benchmarks.speed.etcd import etcd_cluster
+from benchmarks.speed.etcd import Etcd, etcd_cluster
 from benchmarks.speed.figures import CALLERS, compare, latency_ms, plot, rate, show
 from benchmarks.speed.ours import Tables, local_universe
 from tests.support.universe import TIMESLAVE, free_ports
 
-ROWS = 100_000
+ROWS = 50_000
 _RATES = {  # Reads come first, while each row has one version.
     "Strong 1-row reads": (lambda side: side.read(ROWS), CALLERS, 0.4),
     "1,000-row scans": (lambda side: side.scan(1_000, ROWS), 16, 0.5),
@@ -33,6 +33,11 @@ def floor_rate() -> float:
             server.kill()
 
 
+def best_rate(side: Tables | Etcd, work: Work, callers: int) -> float:
+    """Through the leader alone or through all three, whichever suits it."""
+    return max(rate(each, work, callers, 2) for each in ([side.leader_endpoint()], side.endpoints))
+
+
 def cpu_us(servers: Sequence[psutil.Process], endpoints: Sequence[str], work: Work) -> str:
     """What each server spends on a call."""
     before = [sum(each.cpu_times()[:2]) for each in servers]
@@ -45,33 +50,31 @@ def run() -> None:
     show("An empty grpcio handler, calls/s", floor_rate())
     with local_universe() as universe, etcd_cluster() as etcd:
         ours = Tables(universe.endpoints)
+        # After a large transaction etcd 3.4 reads at a quarter of its rate, so those come last.
         for side in ours, etcd:
-            fill(side.endpoints, side.commit(100, ROWS), 100, range(ROWS))
-        leader = ours.leader()
+            fill([side.leader_endpoint()], side.commit(1, ROWS), 1, range(ROWS))
         compare(
             "Point SELECT, to our own Read",
-            lambda: rate(ours.endpoints, ours.select(ROWS)),
-            lambda: rate(ours.endpoints, ours.read(ROWS)),
+            lambda: rate([ours.leader_endpoint()], ours.select(ROWS)),
+            lambda: rate([ours.leader_endpoint()], ours.read(ROWS)),
             "calls/s",
             least=0.8,
         )
         compare(
             "One commit at a time, to etcd's latency",
-            lambda: latency_ms(leader["endpoint"], ours.commit(1, ROWS)),
+            lambda: latency_ms(ours.leader_endpoint(), ours.commit(1, ROWS)),
             lambda: latency_ms(etcd.leader_endpoint(), etcd.commit(1, ROWS)),
             "ms",
             most=3,
         )
         processes = universe.processes()
         servers = [
-            processes.pop(leader["name"]),
+            processes.pop(ours.leader()["name"]),
             *(p for n, p in processes.items() if n != TIMESLAVE),
         ]
         ratios = {}
         for name, (work, callers, least) in _RATES.items():
-            sides = [
-                lambda s=s, w=work, c=callers: rate(s.endpoints, w(s), c) for s in (ours, etcd)
-            ]
+            sides = [lambda s=s, w=work, c=callers: best_rate(s, w(s), c) for s in (ours, etcd)]
             ratios[name] = compare(f"{name}, to etcd's rate", *sides, "calls/s", least=least)
             print(f"    µs of CPU, leader first: {cpu_us(servers, ours.endpoints, work(ours))}")
     with plot("beside-etcd", "Truespan's rate over etcd's", "") as axes:

@@ -26,7 +26,7 @@ def run() -> None:
             show(name, taken_ms / round_trip_ms, f"{taken_ms:.2f} ms", **target)
 
         with etcd_cluster(hosts) as etcd:
-            fill(etcd.endpoints, etcd.commit(100, ROWS), 100, range(ROWS))
+            fill(etcd.endpoints, etcd.commit(1, ROWS), 1, range(ROWS))
             show_trips("etcd's put", etcd.leader_endpoint(), etcd.commit(1, ROWS))
             show_trips("etcd's linearizable read", etcd.leader_endpoint(), etcd.read(ROWS))
         with far_universe(hosts) as endpoints:

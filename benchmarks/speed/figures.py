@@ -10,13 +10,13 @@ from benchmarks.load import Work, send
 
 ROUNDS = 3
 CALLERS = 64
-_WARM_S, _RUN_S = 0.5, 3.5
+_WARM_S = 0.5
 _PLOTS = Path(__file__).parents[2] / "docs" / "images"
 
 
-def rate(endpoints: Sequence[str], work: Work, callers: int = CALLERS) -> float:
-    report = send(endpoints, work, {"seconds": _RUN_S, "callers": callers})
-    return report.without_errors().rate(_WARM_S, _RUN_S)
+def rate(endpoints: Sequence[str], work: Work, callers: int = CALLERS, seconds: float = 3) -> float:
+    report = send(endpoints, work, {"seconds": _WARM_S + seconds, "callers": callers})
+    return report.without_errors().rate(_WARM_S, _WARM_S + seconds)
 
 
 def latency_ms(endpoint: str, work: Work, seconds: float = 2) -> float:

@@ -25,7 +25,7 @@ def run() -> None:
         empty_mb = memory_mb(small)
         sides = [(Tables(large.endpoints), MANY), (Tables(small.endpoints), FEW)]
         for tables, rows in sides:
-            fill([tables.leader()["endpoint"]], tables.commit(1_000, rows), 1_000, range(rows))
+            fill([tables.leader_endpoint()], tables.commit(1_000, rows), 1_000, range(rows))
         for name, (work, callers) in _WORK.items():
             rates = [lambda s=s, w=work, c=callers: rate(s[0].endpoints, w(*s), c) for s in sides]
             compare(name, *rates, "calls/s", least=0.7)

@@ -69,6 +69,9 @@ class Tables:
         name = self._place(table)["leader"]
         return next(each for each in self.client.status()["servers"] if each["name"] == name)
 
+    def leader_endpoint(self) -> str:
+        return self.leader()["endpoint"]
+
     def commit(self, rows: int, keys: int) -> Work:
         """To one table, picked at random for each call."""
         return self._commits([[name] for name in self.names], rows, keys - rows + 1)

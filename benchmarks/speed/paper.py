@@ -14,7 +14,7 @@ def replicas(count: int) -> None:
     with local_universe(count) as universe:
         tables = Tables(universe.endpoints)
         fill(tables.endpoints, tables.commit(100, ROWS), 100, range(ROWS))
-        leader, stale = tables.leader()["endpoint"], {"exact_staleness": {"seconds": 2}}
+        leader, stale = tables.leader_endpoint(), {"exact_staleness": {"seconds": 2}}
         for name, work in {
             "commit": tables.commit(1, ROWS),
             "strong read": tables.read(ROWS),
@@ -29,7 +29,7 @@ def run() -> None:
         replicas(count)
     with local_universe() as universe:
         tables, ours_ms = Tables(universe.endpoints, max(GROUPS)), {}
-        leader = tables.leader()["endpoint"]
+        leader = tables.leader_endpoint()
         for count in GROUPS:
             ours_ms[count] = latency_ms(leader, tables.first(count).commit_across(ROWS))
             show(f"Commit across {count} groups, ms", ours_ms[count])

@@ -40,7 +40,7 @@ def _rate(command: str, driver: str, variables: dict, **properties: object) -> f
 def run() -> None:
     with local_universe() as universe, etcd_cluster() as etcd:
         tables = Tables(universe.endpoints, 1, "zone-a")
-        emulator = {"SPANNER_EMULATOR_HOST": tables.leader()["endpoint"]}
+        emulator = {"SPANNER_EMULATOR_HOST": tables.leader_endpoint()}
         sides = [
             ("spanner", emulator, {"spanner.db": tables.database, "spanner.credentials": "none"}),
             ("etcd", {}, {"etcd.endpoints": etcd.leader_endpoint()}),
