@@ -88,6 +88,7 @@ async def _run(service: Service, process: Process) -> None:
         loop.add_signal_handler(number, signals.put_nowait, number)
     tasks = Tasks()
     tasks.spawn(process.settings.watch())
+    tasks.spawn(_collect_young_garbage())
     if process.tls is not None:
         tasks.spawn(process.tls.watch())
     async with service(process):
@@ -95,6 +96,13 @@ async def _run(service: Service, process: Process) -> None:
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS, 5, 5)
         log.info("stopping on %s", (await signals.get()).name)
     tasks.cancel()
+
+
+async def _collect_young_garbage() -> None:
+    """The collector goes by the count of objects, and a few can hold a whole request."""
+    while True:
+        await asyncio.sleep(1)
+        gc.collect(1)
 
 
 def _handle_exception(

@@ -1,7 +1,8 @@
 """A transaction's writes while they wait at the gateway."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
+from collections import defaultdict
+from collections.abc import AsyncIterator
 from itertools import islice
 
 from msgspec.structs import replace
@@ -44,10 +45,10 @@ class WriteLog:
 
 
 class WriteBuffer(WriteLog):
-    def __init__(self, location: LocationMap, share: Callable[[int], Share]) -> None:
+    def __init__(self, location: LocationMap, shares: defaultdict[int, Share]) -> None:
         super().__init__()
         self._location = location
-        self._share = share
+        self._shares = shares
         self._routed = 0
         self._astride: dict[bytes, list[int]] = {}
         """Stamped keys that could fall in groups other than their own, with those groups."""
@@ -58,10 +59,10 @@ class WriteBuffer(WriteLog):
         while self._routed < len(self.writes):
             write = self.writes[self._routed]
             if isinstance(write, _ROW_WRITES) and write.key_stamp is None:
-                self._share(self._location.group_of(write.key)).add(self._routed, write)
+                self._shares[self._location.group_of(write.key)].add(self._routed, write)
             else:
                 for group, part in self._parts(write, earliest_ns):
-                    self._share(group).add(self._routed, part)
+                    self._shares[group].add(self._routed, part)
             self._routed += 1
             if pace.is_due():
                 await asyncio.sleep(0)
@@ -74,7 +75,7 @@ class WriteBuffer(WriteLog):
             if net := self._overlay.rows.get(key):
                 net = replace(net, expect=Expect.ANYTHING)
                 for group in others:
-                    self._share(group).add(self._routed, self._confined(net, group, earliest_ns))
+                    self._shares[group].add(self._routed, self._confined(net, group, earliest_ns))
             if pace.is_due():
                 await asyncio.sleep(0)
 

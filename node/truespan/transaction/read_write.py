@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+from collections import defaultdict
 from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Sequence
 
 from truespan.errors import Aborted, FailedPrecondition, OutcomeUnknown, TruespanError
@@ -39,8 +40,8 @@ class ReadWriteTransaction:
         """What its writes come to, as the layer above reckons them."""
         self.counters = context.counters
         self._context = context
-        self._shares: dict[int, Share] = {}
-        self._buffer = WriteBuffer(database.location, self._share)
+        self._shares: defaultdict[int, Share] = defaultdict(Share)
+        self._buffer = WriteBuffer(database.location, self._shares)
         self._not_before_ns = 0
         self._reads_in_flight = 0
         self._aborted: Outcome | None = None
@@ -80,7 +81,7 @@ class ReadWriteTransaction:
 
     def recharter(self, group: int, charter: Charter) -> None:
         self._check_open()
-        self._share(group).add(len(self._buffer.writes), charter)
+        self._shares[group].add(len(self._buffer.writes), charter)
 
     def commit_after(self, timestamp_ns: int) -> None:
         """Has the commit timestamp be above one that is no later than `now_ns`."""
@@ -141,7 +142,7 @@ class ReadWriteTransaction:
             if group != ROOT_GROUP and any(isinstance(each, Put | Patch) for each in share.writes):
                 self._context.leaders.check_room(group)
         if not self._shares:
-            self._share(ROOT_GROUP)
+            self._shares[ROOT_GROUP] = Share()
         self._committing = self._context.tasks.spawn(self._settle(first_try=True))
 
     async def _settle(self, first_try: bool) -> Outcome | OutcomeUnknown:
@@ -169,7 +170,7 @@ class ReadWriteTransaction:
         self, group: int, spans: list[Span], max_rows: int, exclusive: bool = False
     ) -> Page:
         self._check_open()
-        share = self._share(group)
+        share = self._shares[group]
         request = LockingRead(
             group, self.database.guard(group), spans, max_rows, self.id, share.ticket, exclusive
         )
@@ -186,11 +187,6 @@ class ReadWriteTransaction:
         share.ticket = page.ticket
         self._check_open()
         return page
-
-    def _share(self, group: int) -> Share:
-        if (share := self._shares.get(group)) is None:
-            share = self._shares[group] = Share()
-        return share
 
     def _check_open(self) -> None:
         if self._committing is not None:
