@@ -171,6 +171,7 @@ def test_expired_records_are_hidden_and_then_deleted(play):
 def test_a_resumed_read_starts_at_its_next_row_and_keeps_to_its_limit(play, monkeypatch):
     monkeypatch.setattr(results, "MESSAGE_BYTES", 100)
     scanned, scan = [], Snapshot.scan
+    keys = range(10**7, 10**7 + 20)  # Eight fit in a message.
 
     async def recording(self, spans, limit=None):
         async for page in scan(self, spans, limit):
@@ -180,8 +181,8 @@ def test_a_resumed_read_starts_at_its_next_row_and_keeps_to_its_limit(play, monk
     async def scenario(server):
         await server.alter_unnoticed(CHILD)
         await server.commit(
-            write("insert", *((key, "") for key in range(20))),
-            write("insert", *((key, "") for key in range(0, 20, 3)), table="C"),
+            write("insert", *((key, "") for key in keys)),
+            write("insert", *((key, "") for key in keys[::3]), table="C"),
         )
         monkeypatch.setattr(Snapshot, "scan", recording)
 
@@ -200,7 +201,7 @@ def test_a_resumed_read_starts_at_its_next_row_and_keeps_to_its_limit(play, monk
         token = (await messages())[1].resume_token
         scanned.clear()
         [rest] = await messages(resume_token=token)
-        assert len(scanned) == len(rest.values) + 2  # Rows 15 and 18 have a child each.
+        assert len(scanned) == len(rest.values) + 1  # One of the last four has a child.
 
     play(scenario)
 
