@@ -23,7 +23,7 @@ MORE = ";\nCREATE TABLE W (\n  K INT64,\n  V {type}\n) PRIMARY KEY (K);\n"
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
 def test_a_file_is_split_alike_however_it_was_saved(tmp_path, encoding, newline):
     (file := tmp_path / "schema.sql").write_text(SCHEMA, encoding, newline=newline)
-    assert FirstDatabase.read("shop", file).statements == [
+    assert [each[:2] for each in FirstDatabase.read("shop", file).statements] == [
         (SCHEMA[SCHEMA.index("CREATE") : SCHEMA.index(";;")], 2),
         ("CREATE TABLE U (K INT64) PRIMARY KEY (K)", 7),
     ]

@@ -46,7 +46,7 @@ class Session:
             stream = call(request.SerializeToString())
             try:
                 messages = map(spanner_pb.PartialResultSet.FromString, stream)
-                for row in _assemble(messages, len(table.columns)):
+                for row in assemble(messages, len(table.columns)):
                     last = row
                     yield row
             finally:
@@ -70,7 +70,7 @@ class Session:
         self._connection.call(f"{_SPANNER}/Commit", request)
 
 
-def _assemble(messages: Iterable[Message], width: int) -> Iterator[Row]:
+def assemble(messages: Iterable[Message], width: int) -> Iterator[Row]:
     pending: Row = []
     is_cut = is_whole = False
     for message in messages:
@@ -84,7 +84,7 @@ def _assemble(messages: Iterable[Message], width: int) -> Iterator[Row]:
             yield pending[start : start + width]
         del pending[:ready]
     if pending or not is_whole:
-        raise Internal("a table's rows ended before their last message")
+        raise Internal("the rows ended before their last message")
 
 
 def _plain(value: Message) -> Any:

@@ -8,15 +8,16 @@ import contextlib
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Self
 
 from truespan.api import names
 from truespan.api.lifecycle_protocol import Migrate, Migrated
 from truespan.backup.connection import Connection, database_path
 from truespan.errors import AlreadyExists, InvalidArgument, NotFound, TruespanError, Unavailable
+from truespan.shell.script import Statement, split
 from truespan.spec.manifests import read_text
 from truespan.sql.ddl import check_database_name
-from truespan.sql.parse.lexer import TokenKind, tokenize
+from truespan.sql.parse.lexer import tokenize
 from truespan.sql.parse.source import Source
 
 _STATEMENT = re.compile(r"statement (\d+)\b")
@@ -24,16 +25,11 @@ _PLACE = re.compile(r" ?\[at (\d+):\d+\].*", re.S)
 _CREATE_INSTANCE = "/google.spanner.admin.instance.v1.InstanceAdmin/CreateInstance"
 
 
-class _Statement(NamedTuple):
-    text: str
-    line: int
-
-
 @dataclass(frozen=True)
 class FirstDatabase:
     name: str
     file: Path | None
-    statements: list[_Statement]
+    statements: list[Statement]
 
     @classmethod
     def read(cls, database: str, file: Path | None) -> Self:
@@ -87,19 +83,12 @@ class FirstDatabase:
         return f"{self.file}:{first_line + (line or 1) - 1}: {reason}"
 
 
-def _split(text: str) -> list[_Statement]:
-    """At the semicolons that are in no string or comment."""
+def _split(text: str) -> list[Statement]:
     if "\0" in text:
         raise InvalidArgument("it has NUL bytes, as UTF-16 with no byte-order mark does; use UTF-8")
     text = re.sub(r"\r\n?", "\n", text)
-    statements, start = [], None
-    for token in tokenize(Source(text)):
-        if token.word != ";" and token.kind is not TokenKind.END:
-            start = token.at if start is None else start
-        elif start is not None:
-            statements.append(_Statement(text[start : token.at], text.count("\n", 0, start) + 1))
-            start = None
-    if not statements:
+    tokenize(Source(text))  # For its errors.
+    if not (statements := split(text)):
         raise InvalidArgument("it has no statements; leave --ddl out for an empty database")
     return statements
 

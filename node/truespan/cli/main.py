@@ -7,7 +7,7 @@ from typing import Annotated, Literal, NoReturn
 
 import typer
 
-from truespan.cli import backup_commands, placement_commands
+from truespan.cli import backup_commands, placement_commands, sql_commands
 from truespan.cli.flags import (
     ANY_SERVER,
     LOCAL_ENDPOINT,
@@ -215,6 +215,7 @@ def timeslave(
     run_process(TimeslaveDaemon(time_segment, bind, http_port).serve, settings, bind)
 
 
+app.add_typer(sql_commands.commands)
 app.add_typer(backup_commands.commands)
 app.add_typer(placement_commands.commands)
 

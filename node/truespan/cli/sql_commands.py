@@ -1,0 +1,61 @@
+"""The flags of `truespan sql`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from truespan.cli.flags import LOCAL_ENDPOINT, Endpoints
+
+commands = typer.Typer(rich_markup_mode=None)
+
+
+@commands.command()
+def sql(
+    database: Annotated[
+        str,
+        typer.Argument(
+            metavar="DATABASE", help="Its id in the default instance, or its full name."
+        ),
+    ],
+    given: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--execute", "-e", metavar="SQL", help="Run these statements. Repeat it for more."
+        ),
+    ] = None,
+    file: Annotated[
+        Path | None, typer.Option("--file", "-f", metavar="FILE", help="Run this script.")
+    ] = None,
+    format: Annotated[
+        Literal["table", "csv", "json"], typer.Option(help="json is one object on each line.")
+    ] = "table",
+    staleness: Annotated[
+        str, typer.Option(metavar="BOUND", help="Read in the past: 10s, or a timestamp.")
+    ] = "STRONG",
+    raw: Annotated[
+        bool,
+        typer.Option("--raw", help="In CSV, leave text that a spreadsheet would run as it is."),
+    ] = False,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The script's, such as cp1251.")
+    ] = None,
+    endpoints: Endpoints = None,
+) -> None:
+    """Run SQL: at a prompt, or from -e, -f or standard input.
+
+    \b
+    truespan sql shop
+    truespan sql shop -e "CREATE DATABASE shop" -e "SHOW TABLES"
+    truespan sql shop -f report.sql --format csv --staleness 10s > report.csv
+    """
+    if given and file:
+        raise typer.BadParameter("give -e or -f, not both")
+    from truespan.server.messages_only import skip_client_library
+
+    skip_client_library()
+    from truespan.cli.sql import read_scripts, run_sql
+    from truespan.shell.output import Output
+
+    scripts, output = read_scripts(given or (), file, encoding), Output(format, raw)
+    raise typer.Exit(run_sql(endpoints or [LOCAL_ENDPOINT], database, scripts, output, staleness))
