@@ -22,6 +22,7 @@ _DEFAULT_INSTANCE = "projects/default/instances/default"
 _FIRST_CALL_S = 10.0
 _PAUSE_S = 0.25
 _PASSING = {"UNAVAILABLE", "ABORTED", "UNKNOWN", "DEADLINE_EXCEEDED", "CANCELLED"}
+_BUSY = "RESOURCE_EXHAUSTED"
 _REFUSALS = {
     error.status: error
     for error in TruespanError.__subclasses__()
@@ -109,8 +110,8 @@ class Connection:
                 return
             except grpc.RpcError as error:
                 code, details = error.code().name, " ".join((error.details() or "").split())
-            if code not in _PASSING:
-                self._has_answered = True
+            self._has_answered |= code not in _PASSING
+            if code not in _PASSING and code != _BUSY:
                 raise error_of(code, details)
             self._turn, failures = (turn + 1) % len(self._channels), failures + 1
             give_up_s = give_up_s or time.monotonic() + patience_s
