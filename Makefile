@@ -81,6 +81,7 @@ benchmark: $(VENV)/.installed-dev ## Measure the manual's other figures
 	$(BIN)/python -m benchmarks.queries
 	$(BIN)/python -m benchmarks.large_commit
 	$(BIN)/python -m benchmarks.overload
+	$(BIN)/python -m benchmarks.import_export
 
 $(BIN)/pip:
 	$(if $(PYTHON),,$(error Truespan needs Python 3.11 or newer; set PYTHON to one))

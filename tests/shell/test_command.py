@@ -65,6 +65,12 @@ def test_csv_tells_null_from_empty_and_runs_no_formula_and_json_keeps_types(sql)
     }
 
 
+def test_data_is_utf_8_whatever_the_locale(sql, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert sql("SELECT 'é' a", "--format=csv") == "a\né\n"
+    assert sql("SELECT 'é' a").endswith("\\xe9\n")
+
+
 def test_transactions_commit_roll_back_and_can_be_read_in_the_past(sql):
     done = sql.run(script="BEGIN; UPDATE T SET V = 'new' WHERE K = 1; COMMIT; DELETE T WHERE TRUE")
     at = re.search(r"committed at (\S+)", done.stderr)[1]

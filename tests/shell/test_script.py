@@ -47,7 +47,13 @@ def test_a_script_reads_the_same_however_it_was_saved(encoding, ending, capsys):
 
 def test_another_code_page_is_named_by_a_flag():
     assert decode("да".encode("cp1251"), "f", "cp1251") == "да"
-    for data, encoding in (b"\x81", None), (b"a", "nonsense"), (b"a", "hex"):
+    for data, encoding in (
+        (b"\x81", None),
+        ("нет".encode("cp1251"), None),
+        ("é".encode() + b" \xe9 ", None),
+        (b"a", "nonsense"),
+        (b"a", "hex"),
+    ):
         with pytest.raises(InvalidArgument, match="--encoding"):
             decode(data, "f", encoding)
 

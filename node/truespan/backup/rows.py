@@ -57,16 +57,22 @@ class Session:
     def write(
         self, table: str, columns: Sequence[str], rows: Iterable[Row], update: bool = False
     ) -> None:
+        self.write_all(table, [(columns, rows)], update)
+
+    def write_all(
+        self, table: str, runs: Iterable[tuple[Sequence[str], Iterable[Row]]], update: bool = False
+    ) -> None:
         """One commit. It overwrites, so repeating one whose outcome was lost does no harm."""
         request = spanner_pb.CommitRequest(
             session=self._name, single_use_transaction={"read_write": {}}
         )
-        mutation = request.mutations.add()
-        write = mutation.update if update else mutation.insert_or_update
-        write.table = table
-        write.columns.extend(columns)
-        for row in rows:
-            append_values(write.values.add().values, row)
+        for columns, rows in runs:
+            mutation = request.mutations.add()
+            write = mutation.update if update else mutation.insert_or_update
+            write.table = table
+            write.columns.extend(columns)
+            for row in rows:
+                append_values(write.values.add().values, row)
         self._connection.call(f"{_SPANNER}/Commit", request)
 
 

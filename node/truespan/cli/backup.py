@@ -3,10 +3,7 @@
 import contextlib
 import json
 import re
-import signal
-import sys
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from truespan.backup.connection import Connection, database_path
@@ -16,13 +13,13 @@ from truespan.backup.parts import Progress
 from truespan.backup.restore import restore_backup
 from truespan.backup.series import latest, place_in_series, prune
 from truespan.backup.take import describe, take_backup
-from truespan.errors import InvalidArgument, TruespanError
+from truespan.cli.progress import reporting
+from truespan.errors import InvalidArgument
 from truespan.schema.values import SECOND_NS, format_timestamp, parse_timestamp
 
 _AGO = re.compile(r"([0-9]{1,9})([smhd])(?: ago)?")
 _UNITS_S = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
 _ZONED = re.compile(r".*:[0-9.]+ ?([Zz]|[+-][0-9:]{2,5})")
-_LOG_EVERY_S = 10
 
 
 def run_backup(
@@ -34,7 +31,7 @@ def run_backup(
     keep: int | None,
     result_file: Path | None,
 ) -> None:
-    name, given = _checked_path(database), open_location(where)
+    name, given = checked_path(database), open_location(where)
     with Connection(endpoints) as connection, _running(result_file) as progress:
         description = describe(connection, name, _timestamp(at, connection, name))
         location = place_in_series(given, description.timestamp_ns) if is_series or keep else given
@@ -54,7 +51,7 @@ def run_restore(
     request_id: str | None,
     result_file: Path | None,
 ) -> None:
-    name, given = _checked_path(database), open_location(where)
+    name, given = checked_path(database), open_location(where)
     with Connection(endpoints) as connection, _running(result_file) as progress:
         location = latest(given) if is_series else given
         manifest = restore_backup(connection, location, name, progress, request_id)
@@ -62,7 +59,7 @@ def run_restore(
     _record(result_file, location, manifest)
 
 
-def _checked_path(database: str) -> str:
+def checked_path(database: str) -> str:
     if not database.isascii():
         raise InvalidArgument(f"{database!r} is not the name of a database")
     return database_path(database)
@@ -101,46 +98,7 @@ def _record(result_file: Path | None, location: Location, manifest: Manifest) ->
         result_file.write_text(json.dumps(result) + "\n")
 
 
-@contextlib.contextmanager
-def _running(result_file: Path | None) -> Iterator[Progress]:
-    """A signal becomes an error, so that the work cleans up after itself."""
-
-    def interrupt(number: int, _frame: object) -> None:
-        signal.signal(number, signal.SIG_DFL)
-        raise TruespanError(f"stopped by {signal.Signals(number).name}")
-
+def _running(result_file: Path | None) -> contextlib.AbstractContextManager[Progress]:
     if result_file:
         result_file.write_text("")  # If it cannot be written, fail before the work and not after.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, interrupt)
-    with _bar() if sys.stderr.isatty() else contextlib.nullcontext(_Log()) as progress:
-        yield progress
-
-
-@contextlib.contextmanager
-def _bar() -> Iterator[Progress]:
-    from rich import progress as rich
-    from rich.console import Console
-
-    columns = (rich.TextColumn("{task.description}"), rich.BarColumn(), rich.TimeElapsedColumn())
-    with rich.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("starting", total=None)
-        yield lambda doing, done, total: bar.update(
-            task, description=_progress_text(doing, done, total), completed=done, total=total
-        )
-
-
-class _Log:
-    """A line when each stage begins, and then now and again."""
-
-    def __init__(self) -> None:
-        self._doing, self._due_s = "", 0.0
-
-    def __call__(self, doing: str, done: int, total: int | None) -> None:
-        if doing != self._doing or time.monotonic() >= self._due_s:
-            self._doing, self._due_s = doing, time.monotonic() + _LOG_EVERY_S
-            print(_progress_text(doing, done, total), file=sys.stderr, flush=True)
-
-
-def _progress_text(doing: str, done: int, total: int | None) -> str:
-    return f"{doing}: {done:,}{f' of {total:,}' if total else ''} rows"
+    return reporting()

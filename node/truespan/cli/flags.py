@@ -19,3 +19,11 @@ Endpoints = Annotated[
         help=f"The client port of any server; repeat it for others.  [default: {LOCAL_ENDPOINT}]",
     ),
 ]
+Database = Annotated[
+    str,
+    typer.Argument(metavar="DATABASE", help="Its id in the default instance, or its full name."),
+]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The file's, such as cp1251.")]
+Raw = Annotated[
+    bool, typer.Option("--raw", help="In CSV, no apostrophe guards what a spreadsheet would run.")
+]

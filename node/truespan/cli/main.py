@@ -7,7 +7,7 @@ from typing import Annotated, Literal, NoReturn
 
 import typer
 
-from truespan.cli import backup_commands, placement_commands, sql_commands
+from truespan.cli import backup_commands, bulk_commands, placement_commands, sql_commands
 from truespan.cli.flags import (
     ANY_SERVER,
     LOCAL_ENDPOINT,
@@ -216,6 +216,7 @@ def timeslave(
 
 
 app.add_typer(sql_commands.commands)
+app.add_typer(bulk_commands.commands)
 app.add_typer(backup_commands.commands)
 app.add_typer(placement_commands.commands)
 

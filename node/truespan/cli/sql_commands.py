@@ -5,19 +5,14 @@ from typing import Annotated, Literal
 
 import typer
 
-from truespan.cli.flags import LOCAL_ENDPOINT, Endpoints
+from truespan.cli.flags import LOCAL_ENDPOINT, Database, Encoding, Endpoints, Raw
 
 commands = typer.Typer(rich_markup_mode=None)
 
 
 @commands.command()
 def sql(
-    database: Annotated[
-        str,
-        typer.Argument(
-            metavar="DATABASE", help="Its id in the default instance, or its full name."
-        ),
-    ],
+    database: Database,
     given: Annotated[
         list[str] | None,
         typer.Option(
@@ -33,13 +28,8 @@ def sql(
     staleness: Annotated[
         str, typer.Option(metavar="BOUND", help="Read in the past: 10s, or a timestamp.")
     ] = "STRONG",
-    raw: Annotated[
-        bool,
-        typer.Option("--raw", help="In CSV, leave text that a spreadsheet would run as it is."),
-    ] = False,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The script's, such as cp1251.")
-    ] = None,
+    raw: Raw = False,
+    encoding: Encoding = None,
     endpoints: Endpoints = None,
 ) -> None:
     """Run SQL: at a prompt, or from -e, -f or standard input.

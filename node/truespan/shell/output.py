@@ -1,5 +1,6 @@
 """Results on standard output, and notes about them on standard error."""
 
+import io
 import itertools
 import json
 import re
@@ -14,6 +15,10 @@ from truespan.backup.parts import Row
 
 Format = Literal["table", "csv", "json"]
 
+NULL_FIELD = "\\N"
+"""Also NULL, unless it is quoted. It begins a row that would otherwise be blank."""
+
+_SEPARATORS = re.compile(r'[",;|\t\r\n]')
 _ROWS_MEASURED = 1_000
 _WIDEST_COLUMN = 80
 """Longer cells stick out of their column: nothing is cut."""
@@ -27,14 +32,21 @@ class Output:
     def __init__(self, format: Format, is_raw: bool = False) -> None:
         self._format = format
         self._is_raw = is_raw
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A table is for the terminal's locale, and the others are data.
+            encoding = None if format == "table" else "utf-8"
+            sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
     def rows(self, fields: Sequence[Message], rows: Iterator[Row]) -> int:
         """Returns how many there were."""
         names, types = [each.name for each in fields], [each.type_ for each in fields]
         counter = itertools.count()
         counted = (row for row, _ in zip(rows, counter, strict=False))
-        write = {"table": _table, "csv": self._csv, "json": _json_lines}[self._format]
-        sys.stdout.writelines(f"{line}\n" for line in write(names, types, counted))
+        if self._format == "csv":
+            lines = csv_lines(names, types, counted, self._is_raw)
+        else:
+            lines = (_table if self._format == "table" else json_lines)(names, types, counted)
+        sys.stdout.writelines(f"{line}\n" for line in lines)
         return next(counter)
 
     def lines(self, name: str, lines: Sequence[str]) -> None:
@@ -56,22 +68,29 @@ class Output:
         if self._format == "table":
             print(text, file=sys.stderr)
 
-    def _csv(self, names: list[str], types: list[Message], rows: Iterable[Row]) -> Iterator[str]:
-        """NULL is an empty field, and the empty string is a quoted one."""
 
-        def field(text: str, is_users: bool) -> str:
-            if is_users and not self._is_raw and _FORMULA.match(text):
-                text = f"'{text}"
-            needs_quotes = not text or re.search(r'[",;\t\r\n]', text)
-            return '"' + text.replace('"', '""') + '"' if needs_quotes else text
+def is_formula(text: str) -> bool:
+    """To a spreadsheet, or behind apostrophes that an import would otherwise take for a guard."""
+    return _FORMULA.match(text) is not None
 
-        yield ",".join(field(name, True) for name in names)
-        for row in rows:
-            cells = zip(row, types, strict=True)
-            yield ",".join(
-                "" if value is None else field(_text(value, type_), _kind(type_) not in _NUMBERS)
-                for value, type_ in cells
-            )
+
+def csv_lines(
+    names: list[str], types: list[Message], rows: Iterable[Row], is_raw: bool
+) -> Iterator[str]:
+    """NULL is an empty field, and the empty string is a quoted one."""
+
+    def field(text: str, is_guarded: bool) -> str:
+        if is_guarded and is_formula(text):
+            text = f"'{text}"
+        needs_quotes = text == NULL_FIELD or not text.strip() or _SEPARATORS.search(text)
+        return '"' + text.replace('"', '""') + '"' if needs_quotes else text
+
+    guarded = [not is_raw and _kind(each) not in _NUMBERS for each in types]
+    yield ",".join(field(name, not is_raw) for name in names)
+    for row in rows:
+        cells = zip(row, types, guarded, strict=True)
+        fields = ["" if v is None else field(_text(v, t), guard) for v, t, guard in cells]
+        yield ",".join(fields) if any(fields) else NULL_FIELD + ",".join(fields)
 
 
 def printable(text: str) -> str:
@@ -91,7 +110,7 @@ def _table(names: list[str], types: list[Message], rows: Iterable[Row]) -> Itera
         yield "  ".join(pad + text if right else text + pad for text, pad, right in cells).rstrip()
 
 
-def _json_lines(names: list[str], types: list[Message], rows: Iterable[Row]) -> Iterator[str]:
+def json_lines(names: list[str], types: list[Message], rows: Iterable[Row]) -> Iterator[str]:
     keys = _distinct(names)
     return (_object(keys, row, types) for row in rows)
 
@@ -113,7 +132,8 @@ def _object(keys: list[str], values: Row, types: Iterable[Message]) -> str:
 
 def _json(value: Any, type_: Message) -> str:
     kind = _kind(type_)
-    if value is not None and kind in ("INT64", "JSON"):
+    # A document that is a string or null stays as its text, or it would be taken for another value.
+    if value is not None and (kind == "INT64" or (kind == "JSON" and value[0] not in '"n')):
         return str(value)
     if value is not None and kind == "ARRAY":
         return f"[{','.join(_json(each, type_.array_element_type) for each in value)}]"

@@ -1,0 +1,45 @@
+"""A million rows of CSV go in and come out the same, in no more memory than a tenth of them."""
+
+import filecmp
+import os
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from tests.api.raw import Raw
+from tests.support.universe import TRUESPAN, LocalUniverse
+
+_TABLE = "CREATE TABLE T (Id INT64, Name STRING(MAX), Price NUMERIC, Day DATE) PRIMARY KEY (Id)"
+
+
+def write_rows(file: Path, count: int) -> None:
+    names = ["", '""', '"Smith, ""Jo"""', "'=1+1", "é" * 40]
+    with file.open("w", encoding="utf-8") as stream:
+        stream.write("Id,Name,Price,Day\n")
+        for id in range(count):
+            stream.write(f"{id},{names[id % len(names)]},{id}.25,2026-01-{id % 28 + 1:02}\n")
+
+
+def measure(*arguments: object) -> str:
+    began_s = time.monotonic()
+    with subprocess.Popen([*TRUESPAN, *map(str, arguments)], stderr=subprocess.DEVNULL) as command:
+        _, status, usage = os.wait4(command.pid, 0)
+    assert status == 0
+    return f"{arguments[0]} {time.monotonic() - began_s:.0f} s, {usage.ru_maxrss >> 10} MB"
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder, LocalUniverse(Path(folder)) as universe:
+        given, taken = Path(folder, "in.csv"), Path(folder, "out.csv")
+        endpoint = universe.endpoints[0]
+        for count in 100_000, 1_000_000:
+            write_rows(given, count)
+            where = Raw(endpoint).create_database(_TABLE), "T", "--endpoint", endpoint
+            costs = measure("import", *where, given), measure("export", *where, taken)
+            assert filecmp.cmp(given, taken, shallow=False)
+            print(f"{count:,} rows, the same bytes: {'; '.join(costs)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
