@@ -55,6 +55,7 @@ def test_any_text_comes_back_and_none_is_written_as_a_formula(rows):
     "text",
     [
         CLEAN.replace("\n", "\r\n"),
+        '"Id", "FullName"\n1, "café, ""x"""\n2, \n3, ""\n',
         CLEAN.replace("\n", "\r").rstrip(),
         'sep=;\n ID ;full name\n1;"café, ""x"""\n;\n2;\n3;""\n',
         'The "best, people\n\nid\tFULL_NAME\t\n1\tcafé, "x"\t\n\n2\t\t\n3\t""\t\n  \n',

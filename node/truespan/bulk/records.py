@@ -65,14 +65,14 @@ def csv_records(
         columns = target.columns_for(headings[at] for at in named)
     except ValueError as error:
         raise BadLine(header_line, error) from None
-    conventions = replace(conventions, doubts_points=delimiter == ";")
+    conventions = replace(conventions, doubts_points=delimiter[0] == ";")
     readers = [_field_reader(target, column, conventions, is_raw) for column in columns]
     for number, fields, size in _rows(lines, delimiter, header_line):
         cells = [fields[at] for at in named if at < len(fields)]
         if len(cells) < len(named):
             raise BadLine(number, f"it has {len(fields)} fields, and the header {len(named)}")
         if len(fields) > len(named) and sum(map(bool, fields)) > sum(map(bool, cells)):
-            raise BadLine(number, f"a field has no heading; does a {delimiter!r} need quotes?")
+            raise BadLine(number, f"a field has no heading; does a {delimiter[0]!r} need quotes?")
         yield _record(number, target, columns, readers, cells, size)
 
 
@@ -112,13 +112,21 @@ def _field_reader(
 
 
 def _find_header(lines: Iterator[str], target: Target) -> tuple[int, str, list[str]]:
-    """The first line on which at least half of the headings, in some reading, name columns."""
+    """The first line on which at least half of the headings, in some reading, name columns.
+
+    Its delimiter comes with the space after it, if it always has one.
+    """
     first = None
     for number, line in enumerate(itertools.islice(lines, _LINES_ABOVE_HEADER), 1):
-        readings = [(each, next(csv.reader([line], delimiter=each), [])) for each in _DELIMITERS]
+        readings = [
+            (each, next(csv.reader([line], delimiter=each, skipinitialspace=True), []))
+            for each in _DELIMITERS
+        ]
         delimiter, headings = max(
             readings, key=lambda each: sum(map(bool, map(target.find, each[1])))
         )
+        if line.count(f"{delimiter} ") == line.count(delimiter) > 0:
+            delimiter += " "
         given = [heading for heading in headings if heading.strip()]
         found = sum(map(bool, map(target.find, given)))
         if found and 2 * found >= len(given):
@@ -141,8 +149,9 @@ def _rows(
         return line
 
     csv.field_size_limit(_MAX_FIELD_CHARACTERS)
-    reader = csv.reader(map(noted, lines), delimiter=delimiter, strict=True)
-    as_written = re.compile(rf'[{delimiter}]("(?:[^"]++|"")*+"|[^{delimiter}]*)')
+    mark, is_spaced = delimiter[0], len(delimiter) > 1
+    reader = csv.reader(map(noted, lines), delimiter=mark, skipinitialspace=is_spaced, strict=True)
+    as_written = re.compile(rf'[{mark}]{" *+" * is_spaced}("(?:[^"]++|"")*+"|[^{mark}]*)')
     while True:
         number = lines_before + reader.line_num + 1
         taken.clear()
@@ -153,7 +162,7 @@ def _rows(
             raise BadLine(number, f"its quotes do not match: {error}") from None
         text = "".join(taken)
         if "" in fields or NULL_FIELD in fields:  # The csv module does not say what had quotes.
-            written = as_written.findall(delimiter + text)
+            written = as_written.findall(mark + text)
             if not any(map(str.strip, fields)) and '"' not in text:
                 continue
             pairs = zip(fields, written, strict=True)
