@@ -1,11 +1,12 @@
 """A million rows of CSV go in and come out the same, in no more memory than a tenth of them."""
 
 import filecmp
-import os
 import subprocess
 import tempfile
 import time
 from pathlib import Path
+
+import psutil
 
 from tests.api.raw import Raw
 from tests.support.universe import TRUESPAN, LocalUniverse
@@ -22,11 +23,14 @@ def write_rows(file: Path, count: int) -> None:
 
 
 def measure(*arguments: object) -> str:
-    began_s = time.monotonic()
-    with subprocess.Popen([*TRUESPAN, *map(str, arguments)], stderr=subprocess.DEVNULL) as command:
-        _, status, usage = os.wait4(command.pid, 0)
-    assert status == 0
-    return f"{arguments[0]} {time.monotonic() - began_s:.0f} s, {usage.ru_maxrss >> 10} MB"
+    """Sampled, since the kernel's own peak takes in the parent's from before the exec."""
+    began_s, peak = time.monotonic(), 0
+    with psutil.Popen([*TRUESPAN, *map(str, arguments)], stderr=subprocess.DEVNULL) as command:
+        while command.poll() is None:
+            peak = max(peak, command.memory_info().rss)
+            time.sleep(0.05)
+    assert command.returncode == 0
+    return f"{arguments[0]} {time.monotonic() - began_s:.0f} s, {peak >> 20} MB"
 
 
 def main() -> None:
