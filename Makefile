@@ -26,7 +26,7 @@ lint: $(VENV)/.installed-dev ## Check style, types and layering
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-scenarios: $(VENV)/.installed-dev ## Move data and lose zones, servers and clients, on real processes
+scenarios: $(VENV)/.installed-dev ## Move, import and overload, and lose zones and servers, on real processes
 	$(BIN)/python -m pytest tests/scenarios $(ARGS)
 
 differential: $(VENV)/.installed-dev ## Compare SQL with GoogleSQL's reference evaluator
