@@ -17,6 +17,10 @@ from truespan.security.channel import Access
 
 T = TypeVar("T")
 
+SPANNER = "/google.spanner.v1.Spanner/"
+DATABASES = "/google.spanner.admin.database.v1.DatabaseAdmin/"
+GET_OPERATION = "/google.longrunning.Operations/GetOperation"
+
 PATIENCE_S = 120.0
 _DEFAULT_INSTANCE = "projects/default/instances/default"
 _FIRST_CALL_S = 10.0
@@ -48,6 +52,14 @@ def database_path(database: str) -> str:
 
 def error_of(status: str, message: str) -> TruespanError:
     return _REFUSALS.get(status, Unavailable if status in _PASSING else TruespanError)(message)
+
+
+def has_succeeded(operation: Any) -> bool:
+    """False while it runs. If it has failed, this raises its error."""
+    if operation.HasField("error"):
+        status = next(c.name for c in grpc.StatusCode if c.value[0] == operation.error.code)
+        raise error_of(status, operation.error.message)
+    return bool(operation.done)
 
 
 class Connection:

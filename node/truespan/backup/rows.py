@@ -8,18 +8,16 @@ import grpc
 from truespan.api.lifecycle_protocol import TableShape
 from truespan.api.messages import Message, spanner_pb, timestamp
 from truespan.api.values import append_values
-from truespan.backup.connection import Connection
+from truespan.backup.connection import SPANNER, Connection
 from truespan.backup.parts import Row
 from truespan.errors import Internal
-
-_SPANNER = "/google.spanner.v1.Spanner"
 
 
 class Session:
     def __init__(self, connection: Connection, database: str) -> None:
         self._connection = connection
         request = spanner_pb.CreateSessionRequest(database=database, session={"multiplexed": True})
-        created = connection.call(f"{_SPANNER}/CreateSession", request)
+        created = connection.call(f"{SPANNER}CreateSession", request)
         self._name = spanner_pb.Session.FromString(created).name
 
     def read(self, table: TableShape, timestamp_ns: int) -> Iterator[Row]:
@@ -42,7 +40,7 @@ class Session:
                 rest = request.key_set.ranges.add()
                 append_values(rest.start_open.values, [last[at] for at in key_positions])
                 rest.end_closed.SetInParent()
-            call: Any = channel.unary_stream(f"{_SPANNER}/StreamingRead")
+            call: Any = channel.unary_stream(f"{SPANNER}StreamingRead")
             stream = call(request.SerializeToString())
             try:
                 messages = map(spanner_pb.PartialResultSet.FromString, stream)
@@ -73,7 +71,7 @@ class Session:
             write.columns.extend(columns)
             for row in rows:
                 append_values(write.values.add().values, row)
-        self._connection.call(f"{_SPANNER}/Commit", request)
+        self._connection.call(f"{SPANNER}Commit", request)
 
 
 def assemble(messages: Iterable[Message], width: int) -> Iterator[Row]:

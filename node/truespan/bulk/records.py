@@ -34,7 +34,6 @@ class Record(NamedTuple):
 class BadLine(Exception):
     def __init__(self, line: int, cause: object) -> None:
         super().__init__(f"line {line}: {cause}")
-        self.line = line
 
 
 def json_records(

@@ -5,11 +5,10 @@ from typing import Annotated, Literal
 
 import typer
 
-from truespan.cli.flags import LOCAL_ENDPOINT, Database, Encoding, Endpoints, Raw
+from truespan.cli.flags import LOCAL_ENDPOINT, Database, Encoding, Endpoints, Raw, Table
 
 commands = typer.Typer(rich_markup_mode=None)
 
-Table = Annotated[str, typer.Argument(metavar="TABLE")]
 File = Annotated[Path, typer.Argument(metavar="FILE", help="Or - for standard input or output.")]
 Format = Annotated[
     Literal["csv", "json"] | None,

@@ -14,14 +14,13 @@ from truespan.api import names
 from truespan.api.lifecycle_protocol import Migrate, Migrated
 from truespan.backup.connection import Connection, database_path
 from truespan.errors import AlreadyExists, InvalidArgument, NotFound, TruespanError, Unavailable
-from truespan.shell.script import Statement, split
+from truespan.shell.script import PLACE, Statement, split
 from truespan.spec.manifests import read_text
 from truespan.sql.ddl import check_database_name
 from truespan.sql.parse.lexer import tokenize
 from truespan.sql.parse.source import Source
 
 _STATEMENT = re.compile(r"statement (\d+)\b")
-_PLACE = re.compile(r" ?\[at (\d+):\d+\].*", re.S)
 _CREATE_INSTANCE = "/google.spanner.admin.instance.v1.InstanceAdmin/CreateInstance"
 
 
@@ -94,7 +93,7 @@ def _split(text: str) -> list[Statement]:
 
 
 def _without_place(message: str) -> tuple[str, int | None]:
-    place = _PLACE.search(message)
+    place = PLACE.search(message)
     return (message[: place.start()], int(place[1])) if place else (message, None)
 
 

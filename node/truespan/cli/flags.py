@@ -27,3 +27,4 @@ Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The file's, 
 Raw = Annotated[
     bool, typer.Option("--raw", help="In CSV, no apostrophe guards what a spreadsheet would run.")
 ]
+Table = Annotated[str, typer.Argument(metavar="TABLE")]

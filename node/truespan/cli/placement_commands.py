@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from truespan.cli.flags import LOCAL_ENDPOINT, AsJson, Endpoint
+from truespan.cli.flags import LOCAL_ENDPOINT, AsJson, Endpoint, Table
 from truespan.errors import InvalidArgument
 
 commands = typer.Typer(rich_markup_mode=None)
@@ -15,7 +15,6 @@ _TAKES_KEYS = {"ignore_unknown_options": True}
 _KEY_HELP = "The first values of a primary key. BYTES are in base64."
 
 Database = Annotated[str, typer.Argument(metavar="DATABASE", help="Its id, or its full name.")]
-Table = Annotated[str, typer.Argument(metavar="TABLE")]
 Key = Annotated[list[str], typer.Argument(metavar="KEY...", help=_KEY_HELP)]
 OptionalKey = Annotated[list[str] | None, typer.Argument(metavar="[KEY]...", help=_KEY_HELP)]
 NoWait = Annotated[bool, typer.Option("--no-wait", help="Return once the request is stored.")]

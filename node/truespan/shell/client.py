@@ -12,14 +12,11 @@ import grpc
 
 from truespan.api import names
 from truespan.api.messages import Message, database_pb, operations_pb, spanner_pb
-from truespan.backup.connection import Connection, error_of
+from truespan.backup.connection import DATABASES, GET_OPERATION, SPANNER, Connection, has_succeeded
 from truespan.backup.parts import Row
 from truespan.backup.rows import assemble
 from truespan.errors import Aborted, AlreadyExists, OutcomeUnknown, TruespanError, Unavailable
 
-_SPANNER = "/google.spanner.v1.Spanner/"
-DATABASES = "/google.spanner.admin.database.v1.DatabaseAdmin/"
-_GET_OPERATION = "/google.longrunning.Operations/GetOperation"
 _FIRST_POLL_S, _LONGEST_POLL_S = 0.01, 0.5
 
 
@@ -71,7 +68,7 @@ class Client:
     def roll_back(self, id: bytes) -> None:
         request = spanner_pb.RollbackRequest(session=self._session, transaction_id=id)
         with contextlib.suppress(TruespanError):  # Its locks lapse in any case.
-            self._connection.call(_SPANNER + "Rollback", request, patience_s=0)
+            self._connection.call(SPANNER + "Rollback", request, patience_s=0)
 
     def create_database(self, sql: str, ddl: Sequence[str] = ()) -> None:
         parent = names.parent(self.database)
@@ -104,19 +101,16 @@ class Client:
         wanted = spanner_pb.CreateSessionRequest(
             database=self.database, session={"multiplexed": True}
         )
-        created = self._connection.call(_SPANNER + "CreateSession", wanted)
+        created = self._connection.call(SPANNER + "CreateSession", wanted)
         return str(spanner_pb.Session.FromString(created).name)
 
     def _wait_for(self, name: str) -> None:
         request, pause_s = operations_pb.GetOperationRequest(name=name), _FIRST_POLL_S
         while True:
             operation = operations_pb.Operation.FromString(
-                self._connection.call(_GET_OPERATION, request)
+                self._connection.call(GET_OPERATION, request)
             )
-            if operation.HasField("error"):
-                status = next(c.name for c in grpc.StatusCode if c.value[0] == operation.error.code)
-                raise error_of(status, operation.error.message)
-            if operation.done:
+            if has_succeeded(operation):
                 return
             time.sleep(pause_s)
             pause_s = min(2 * pause_s, _LONGEST_POLL_S)
@@ -125,7 +119,7 @@ class Client:
         """Messages are held back until one has a resume token, so that none is given twice."""
 
         def the_rest(channel: grpc.Channel) -> Iterator[Message]:
-            call: Any = channel.unary_stream(_SPANNER + method)
+            call: Any = channel.unary_stream(SPANNER + method)
             stream, held = call(request.SerializeToString()), []
             try:
                 for message in map(reply.FromString, stream):

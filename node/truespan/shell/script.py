@@ -12,7 +12,7 @@ _PIECE = re.compile(
     |[^\s;'"`\#/-]+|.""",
     re.S | re.X,
 )
-_PLACE = re.compile(r" ?\[at (\d+):(\d+)\].*", re.S)
+PLACE = re.compile(r" ?\[at (\d+):(\d+)\].*", re.S)
 _EXCERPT_REACH = 60
 
 
@@ -30,7 +30,7 @@ class Statement(NamedTuple):
 
     def place_of(self, message: str) -> tuple[str, str, str]:
         """A server's error as its `line:column` in the script, its reason, and an excerpt."""
-        lines, place = self.text.split("\n"), _PLACE.search(message)
+        lines, place = self.text.split("\n"), PLACE.search(message)
         if not place or not 0 < int(place[1]) <= len(lines):
             return f"{self.line}:{self.column}", message, ""
         down, across = int(place[1]) - 1, int(place[2]) - 1

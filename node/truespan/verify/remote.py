@@ -11,13 +11,9 @@ from typing import Any
 import grpc
 
 from truespan.api.messages import Message, database_pb, operations_pb, spanner_pb
-from truespan.backup.connection import error_of
+from truespan.backup.connection import DATABASES, GET_OPERATION, SPANNER, error_of, has_succeeded
 from truespan.errors import Aborted, OutcomeUnknown, TruespanError
 from truespan.verify.client import STALENESS_NS, Mode, Work
-
-SPANNER = "/google.spanner.v1.Spanner/"
-DATABASES = "/google.spanner.admin.database.v1.DatabaseAdmin/"
-_GET_OPERATION = "/google.longrunning.Operations/GetOperation"
 
 _CALL_S = 5.0
 _COMMIT_TRIES = 3
@@ -69,14 +65,11 @@ class RemoteClient:
         )
         operation = await _call(channel, DATABASES + "UpdateDatabaseDdl", update, reply)
         for _ in range(_POLLS):
-            if operation.HasField("error"):
-                status = next(c.name for c in grpc.StatusCode if c.value[0] == operation.error.code)
-                raise error_of(status, operation.error.message)
-            if operation.done:
+            if has_succeeded(operation):
                 return
             await asyncio.sleep(_POLL_S)
             request = operations_pb.GetOperationRequest(name=operation.name)
-            operation = await _call(channel, _GET_OPERATION, request, reply)
+            operation = await _call(channel, GET_OPERATION, request, reply)
         raise OutcomeUnknown(f"{statement} has not finished")
 
     def _options(self, mode: Mode) -> dict[str, Any]:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from truespan.api.lifecycle_protocol import Migrate, Migrated
 from truespan.api.messages import database_pb, spanner_pb
-from truespan.backup.connection import Connection, async_channel, database_path
+from truespan.backup.connection import DATABASES, SPANNER, Connection, async_channel, database_path
 from truespan.errors import NotFound, TruespanError
 from truespan.verify.recorder import Recorder
-from truespan.verify.remote import DATABASES, SPANNER, RemoteClient
+from truespan.verify.remote import RemoteClient
 from truespan.verify.workloads import SCHEMA, Workloads
 
 PATIENCE_S = 20.0
