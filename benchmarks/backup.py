@@ -21,8 +21,8 @@ from typing import NamedTuple
 from tests.clients.bank import Bank
 from tests.support.universe import TRUESPAN, LocalUniverse
 from truespan.api.lifecycle_protocol import TableShape
-from truespan.backup.connection import Connection, database_path
-from truespan.backup.rows import Session
+from truespan.client.connection import Connection, database_path
+from truespan.client.rows import Session
 from truespan.schema.values import parse_timestamp
 
 ROW_BYTES = 100_000

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from tests.support.universe import TIMESLAVE, LocalUniverse, eventually, http_get
-from truespan.server.universe_client import UniverseClient
+from truespan.client.universe import UniverseClient
 from truespan.spec.policy import Policy
 
 _IDLE_S = 20

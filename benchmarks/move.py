@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tests.clients.bank import connect
 from tests.support.universe import TIMESLAVE, LocalUniverse
-from truespan.server.universe_client import UniverseClient
+from truespan.client.universe import UniverseClient
 from truespan.server.universe_protocol import Move, Row
 from truespan.spec.policy import Policy
 

@@ -10,7 +10,7 @@ from benchmarks.load import KEY, VALUE, Work
 from tests.api.raw import Raw, row, write
 from tests.support.universe import LocalUniverse, eventually
 from truespan.api.messages import spanner_pb
-from truespan.server.universe_client import UniverseClient
+from truespan.client.universe import UniverseClient
 from truespan.server.universe_protocol import Row
 from truespan.spec.policy import Assignment, Placement, Policy
 

@@ -55,9 +55,9 @@ def truespan_database(
 ) -> Iterator[Database]:
     """A new database, dropped after the test. SPANNER_EMULATOR_HOST points at its universe."""
     from truespan.api.messages import database_pb
-    from truespan.backup.connection import DATABASES, Connection
+    from truespan.client.connection import DATABASES, Connection
+    from truespan.client.database import Client
     from truespan.errors import NotFound
-    from truespan.shell.client import Client
 
     database = Database(truespan_endpoint, f"test_{secrets.token_hex(8)}")
     monkeypatch.setenv("SPANNER_EMULATOR_HOST", truespan_endpoint)

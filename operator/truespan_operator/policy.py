@@ -4,9 +4,9 @@ import asyncio
 import logging
 import random
 
+from truespan.client.universe import UniverseClient
 from truespan.errors import TruespanError, Unavailable
 from truespan.server.addresses import join_address
-from truespan.server.universe_client import UniverseClient
 from truespan_operator import pods
 from truespan_operator.kube import Kube
 from truespan_operator.manifests.names import CLIENT_PORT

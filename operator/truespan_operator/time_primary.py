@@ -4,9 +4,9 @@ import asyncio
 import logging
 from datetime import UTC, datetime
 
+from truespan.client.universe import UniverseClient
 from truespan.errors import TruespanError
 from truespan.server.addresses import join_address
-from truespan.server.universe_client import UniverseClient
 from truespan.spec.universe import UniverseStatus
 from truespan_operator import pods
 from truespan_operator.kube import Kube

@@ -13,7 +13,7 @@ from tests.api.raw import BEGIN, TABLE, refused, row, rows_of, write
 from tests.support.placement import NOTES, create_database, read_markers, write_markers
 from tests.support.universe import eventually, http_get
 from truespan.api.messages import timestamp
-from truespan.server.universe_client import UniverseClient
+from truespan.client.universe import UniverseClient
 from truespan.server.universe_protocol import Move, Row
 
 

@@ -2,8 +2,8 @@ import pytest
 
 from tests.api.raw import Raw
 from tests.backup.sample import create_sample
-from truespan.backup.connection import Connection
 from truespan.backup.location import Folder
+from truespan.client.connection import Connection
 
 
 @pytest.fixture(scope="session")

@@ -3,10 +3,10 @@
 import base64
 
 from tests.api.raw import Raw, unique, write
-from truespan.backup.connection import Connection, database_path
 from truespan.backup.location import Location
 from truespan.backup.restore import restore_backup
 from truespan.backup.take import describe, take_backup
+from truespan.client.connection import Connection, database_path
 
 VALUES = {
     "BOOL": [True, False],

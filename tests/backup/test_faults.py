@@ -13,9 +13,9 @@ from tests.backup.sample import back_up, contents, new_name, relatives, restore
 from tests.clients.bank import Bank
 from tests.support.universe import TRUESPAN, LocalUniverse
 from truespan.backup import parts
-from truespan.backup.connection import Connection, database_path
 from truespan.backup.location import Folder
 from truespan.backup.restore import restore_backup
+from truespan.client.connection import Connection, database_path
 from truespan.errors import FailedPrecondition
 
 

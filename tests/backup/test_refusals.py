@@ -7,10 +7,10 @@ import pytest
 
 from tests.backup.sample import back_up, contents, new_name, quietly, relatives
 from tests.support.universe import free_ports
-from truespan.backup.connection import Connection, database_path
 from truespan.backup.location import Folder, open_location
 from truespan.backup.manifest import read_manifest
 from truespan.backup.restore import restore_backup
+from truespan.client.connection import Connection, database_path
 from truespan.errors import AlreadyExists, FailedPrecondition, NotFound, TruespanError, Unavailable
 
 STORED = Path(__file__).parent / "format-1"

@@ -11,9 +11,9 @@ from tests.support.universe import refusal, run_truespan
 from truespan.api.lifecycle_protocol import Blueprint, Restore
 from truespan.api.messages import timestamp
 from truespan.backup import restore as restoring
-from truespan.backup.connection import database_path
 from truespan.backup.location import Folder, open_location
 from truespan.backup.manifest import remove_backup
+from truespan.client.connection import database_path
 from truespan.errors import AlreadyExists, FailedPrecondition
 from truespan.placement.database import Database
 from truespan.placement.wanted import applies_to

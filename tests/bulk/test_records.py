@@ -13,7 +13,7 @@ from truespan.bulk import target
 from truespan.bulk.cells import Conventions
 from truespan.bulk.records import BadLine, csv_records, json_records
 from truespan.shell.output import csv_lines, json_lines
-from truespan.shell.text import lines_of
+from truespan.spec.text import lines_of
 
 NAMES, TEXT = ["Id", "FullName"], spanner_pb.Type(code="STRING")
 CLEAN = 'Id,FullName\n1,"café, ""x"""\n2,\n3,""\n'

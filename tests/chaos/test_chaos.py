@@ -10,7 +10,7 @@ import pytest
 from tests.chaos import registers
 from tests.chaos.hosts import Hosts
 from tests.chaos.nemesis import Nemesis
-from truespan.backup.connection import Connection
+from truespan.client.connection import Connection
 from truespan.security.choice import PLAIN_TEXT
 from truespan.verify import scratch
 from truespan.verify.history import Outcome

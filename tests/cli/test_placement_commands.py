@@ -9,8 +9,8 @@ from tests.support.placement import (
     write_markers,
 )
 from tests.support.universe import refusal
+from truespan.client.universe import UniverseClient
 from truespan.errors import FailedPrecondition, InvalidArgument, NotFound
-from truespan.server.universe_client import UniverseClient
 from truespan.server.universe_protocol import Move, Row
 
 PAGES = """CREATE TABLE Pages (Id INT64 NOT NULL, Title STRING(MAX)) PRIMARY KEY (Id, Title),

@@ -8,12 +8,12 @@ import pytest
 from tests.clients.bank import Bank
 from tests.support.certificates import issued, now, trusting, written
 from tests.support.universe import TIMESLAVE, LocalUniverse, eventually, http_get
+from truespan.client.universe import UniverseClient
 from truespan.errors import Unavailable
 from truespan.security.authority import new_authority
 from truespan.security.channel import Access
 from truespan.security.credentials import Credentials, fingerprint
 from truespan.security.roles import Role
-from truespan.server.universe_client import UniverseClient
 
 
 def timeslave_http(universe: LocalUniverse) -> str:

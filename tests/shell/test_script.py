@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from truespan.errors import InvalidArgument
 from truespan.shell.script import split
 from truespan.shell.statements import bound_of
-from truespan.shell.text import decode
+from truespan.spec.text import decode
 from truespan.sql.parse.lexer import tokenize
 from truespan.sql.parse.source import Source
 

@@ -4,14 +4,13 @@ import gzip
 import io
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 import msgspec
 
 from truespan.backup.location import Location
 from truespan.backup.manifest import Damaged, Manifest, Part, checksum
+from truespan.client.rows import Row
 
-Row = list[Any]
 """Values as the API sends them: strings, numbers, booleans, None, and lists of those."""
 
 Progress = Callable[[str, int, int | None], None]

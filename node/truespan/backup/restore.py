@@ -10,11 +10,11 @@ import msgspec
 
 from truespan.api.lifecycle_protocol import Restore, Restoring, TableShape
 from truespan.api.messages import database_pb
-from truespan.backup.connection import Connection
 from truespan.backup.location import Location
 from truespan.backup.manifest import Manifest, read_manifest
-from truespan.backup.parts import Progress, Row, unpack, verify
-from truespan.backup.rows import Session
+from truespan.backup.parts import Progress, unpack, verify
+from truespan.client.connection import Connection
+from truespan.client.rows import Row, Session
 from truespan.errors import AlreadyExists, FailedPrecondition, NotFound, TruespanError
 from truespan.schema.limits import MAX_COMMIT_BYTES
 

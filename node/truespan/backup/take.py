@@ -3,7 +3,6 @@
 import contextlib
 
 from truespan.api.lifecycle_protocol import Describe, Description
-from truespan.backup.connection import Connection
 from truespan.backup.location import Location
 from truespan.backup.manifest import (
     MANIFEST,
@@ -16,7 +15,8 @@ from truespan.backup.manifest import (
     seal,
 )
 from truespan.backup.parts import Progress, pack, verify
-from truespan.backup.rows import Session
+from truespan.client.connection import Connection
+from truespan.client.rows import Session
 from truespan.errors import AlreadyExists, FailedPrecondition, TruespanError
 
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from truespan.api.lifecycle_protocol import TableShape
-from truespan.backup.rows import Session
 from truespan.bulk.records import BadLine, Record
+from truespan.client.rows import Session
 from truespan.errors import (
     AlreadyExists,
     FailedPrecondition,

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 
 from truespan.api.messages import timestamp
 from truespan.api.values import decode_type
-from truespan.backup.connection import Connection
 from truespan.backup.take import describe
+from truespan.client.connection import Connection
+from truespan.client.database import Client
 from truespan.errors import NotFound
-from truespan.shell.client import Client
 
 
 class Target:

@@ -6,7 +6,6 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from truespan.backup.connection import Connection, database_path
 from truespan.backup.location import Location, open_location
 from truespan.backup.manifest import Manifest
 from truespan.backup.parts import Progress
@@ -14,6 +13,7 @@ from truespan.backup.restore import restore_backup
 from truespan.backup.series import latest, place_in_series, prune
 from truespan.backup.take import describe, take_backup
 from truespan.cli.progress import reporting
+from truespan.client.connection import Connection, database_path
 from truespan.errors import InvalidArgument
 from truespan.schema.values import SECOND_NS, format_timestamp, parse_timestamp
 

@@ -6,9 +6,6 @@ import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from truespan.backup.connection import Connection
-from truespan.backup.parts import Row
-from truespan.backup.rows import Session
 from truespan.bulk.cells import Conventions
 from truespan.bulk.destination import whole_or_not_at_all
 from truespan.bulk.importing import Importer
@@ -17,10 +14,12 @@ from truespan.bulk.target import Target
 from truespan.cli.backup import checked_path
 from truespan.cli.progress import reporting
 from truespan.cli.sql import PIPE_CLOSED, REFUSED
+from truespan.client.connection import Connection
+from truespan.client.rows import Row, Session
 from truespan.errors import InvalidArgument, TruespanError
 from truespan.schema.values import format_timestamp
 from truespan.shell.output import csv_lines, json_lines, printable
-from truespan.shell.text import has_undecoded_bytes, lines_of
+from truespan.spec.text import has_undecoded_bytes, lines_of
 
 _FORMATS = {".csv": "csv", ".tsv": "csv", ".txt": "csv", ".jsonl": "json", ".ndjson": "json"}
 _ROWS_BETWEEN_REPORTS = 1_000

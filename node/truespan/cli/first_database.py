@@ -12,7 +12,7 @@ from typing import Self
 
 from truespan.api import names
 from truespan.api.lifecycle_protocol import Migrate, Migrated
-from truespan.backup.connection import Connection, database_path
+from truespan.client.connection import Connection, database_path
 from truespan.errors import AlreadyExists, InvalidArgument, NotFound, TruespanError, Unavailable
 from truespan.shell.script import PLACE, Statement, split
 from truespan.spec.manifests import read_text

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from truespan.cli.shape import Manifest, Shape
+from truespan.client.universe import UniverseClient
 from truespan.errors import TruespanError, Unavailable
-from truespan.server.universe_client import UniverseClient
 
 _POLL_S = 0.5
 _CALL_TIMEOUT_S = 2

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from typing import Any
 
 from truespan.cli.status import describe_move, describe_replica
+from truespan.client.universe import UniverseClient
 from truespan.errors import FailedPrecondition, Unavailable
-from truespan.server.universe_client import UniverseClient
 from truespan.server.universe_protocol import Move, Row
 
 _TIMEOUT_S = 15

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from truespan.api import names
-from truespan.backup.connection import Connection, database_path
+from truespan.client.connection import Connection, database_path
+from truespan.client.database import Client
 from truespan.errors import Aborted, InvalidArgument, OutcomeUnknown, TruespanError, Unavailable
-from truespan.shell.client import Client
 from truespan.shell.output import Output, printable
 from truespan.shell.script import Statement, split
 from truespan.shell.statements import Runner, bound_of
-from truespan.shell.text import decode
+from truespan.spec.text import decode
 
 NO_ANSWER, REFUSED, ABORTED, OUTCOME_UNKNOWN, INTERRUPTED, PIPE_CLOSED = 1, 3, 4, 5, 130, 141
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
-from truespan.server.universe_client import UniverseClient
+from truespan.client.universe import UniverseClient
 
 
 def print_status(endpoint: str, as_json: bool) -> None:

@@ -4,8 +4,8 @@ import json
 from datetime import UTC, datetime
 from typing import Any
 
+from truespan.client.universe import UniverseClient
 from truespan.runtime.clock import MILLISECOND_NS, SECOND_NS
-from truespan.server.universe_client import UniverseClient
 
 
 def fetch_time(endpoint: str) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Coroutine, Sequence
 from typing import TypeVar
 
-from truespan.backup.connection import Connection
+from truespan.client.connection import Connection
 from truespan.errors import TruespanError, Unavailable
 from truespan.verify import scratch
 from truespan.verify.client import Mode

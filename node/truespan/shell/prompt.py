@@ -6,8 +6,8 @@ import readline
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from truespan.client.database import Client
 from truespan.errors import TruespanError
-from truespan.shell.client import Client
 from truespan.shell.script import Statement, split
 from truespan.sql.parse.lexer import RESERVED
 

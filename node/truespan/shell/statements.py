@@ -8,8 +8,8 @@ from typing import Any
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
+from truespan.client.database import Answer, Client
 from truespan.errors import Aborted, FailedPrecondition, InvalidArgument, TruespanError
-from truespan.shell.client import Answer, Client
 from truespan.shell.output import Output
 from truespan.shell.script import Statement
 

@@ -11,7 +11,7 @@ from typing import Any
 import grpc
 
 from truespan.api.messages import Message, database_pb, operations_pb, spanner_pb
-from truespan.backup.connection import DATABASES, GET_OPERATION, SPANNER, error_of, has_succeeded
+from truespan.client.connection import DATABASES, GET_OPERATION, SPANNER, error_of, has_succeeded
 from truespan.errors import Aborted, OutcomeUnknown, TruespanError
 from truespan.verify.client import STALENESS_NS, Mode, Work
 

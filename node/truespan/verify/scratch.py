@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from truespan.api.lifecycle_protocol import Migrate, Migrated
 from truespan.api.messages import database_pb, spanner_pb
-from truespan.backup.connection import DATABASES, SPANNER, Connection, async_channel, database_path
+from truespan.client.connection import DATABASES, SPANNER, Connection, async_channel, database_path
 from truespan.errors import NotFound, TruespanError
 from truespan.verify.recorder import Recorder
 from truespan.verify.remote import RemoteClient

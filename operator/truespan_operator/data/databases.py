@@ -5,7 +5,7 @@ import logging
 from typing import TypeVar
 
 from truespan.api.lifecycle_protocol import Drop, Dropped, Migrate, Migrated, Plain
-from truespan.backup.connection import Connection, database_path
+from truespan.client.connection import Connection, database_path
 from truespan.errors import NotFound, TruespanError, Unavailable
 from truespan.schema.values import format_timestamp, parse_timestamp
 from truespan.spec.backup import SpannerRestore

@@ -8,9 +8,10 @@ import grpc
 from truespan.api.lifecycle_protocol import TableShape
 from truespan.api.messages import Message, spanner_pb, timestamp
 from truespan.api.values import append_values
-from truespan.backup.connection import SPANNER, Connection
-from truespan.backup.parts import Row
+from truespan.client.connection import SPANNER, Connection
 from truespan.errors import Internal
+
+Row = list[Any]
 
 
 class Session:

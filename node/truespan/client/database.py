@@ -12,9 +12,8 @@ import grpc
 
 from truespan.api import names
 from truespan.api.messages import Message, database_pb, operations_pb, spanner_pb
-from truespan.backup.connection import DATABASES, GET_OPERATION, SPANNER, Connection, has_succeeded
-from truespan.backup.parts import Row
-from truespan.backup.rows import assemble
+from truespan.client.connection import DATABASES, GET_OPERATION, SPANNER, Connection, has_succeeded
+from truespan.client.rows import Row, assemble
 from truespan.errors import Aborted, AlreadyExists, OutcomeUnknown, TruespanError, Unavailable
 
 _FIRST_POLL_S, _LONGEST_POLL_S = 0.01, 0.5

@@ -1,0 +1,7 @@
+"""What the commands and the operator use to call a universe. Every call blocks.
+
+connection  channels to several servers, and calls that outlast the death of one
+database    statements and transactions on one database
+rows        whole tables, read and written
+universe    Truespan's own service: status, placement and time
+"""
