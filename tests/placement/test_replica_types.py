@@ -6,6 +6,7 @@ from tests.transaction.scene import NAME, Scene
 from truespan.errors import Unavailable
 from truespan.placement.proxy import Direction, Selector
 from truespan.tablet.context import LogRetention
+from truespan.truetime.interval import TimeUnavailable
 
 FULL, WITNESS, READ_ONLY = "read-write", "witness", "read-only"
 
@@ -106,6 +107,25 @@ def test_a_zone_that_is_cut_off_serves_stale_reads_and_refuses_strong_ones(scene
             await scene.read(gateway, gateway.present_ns() - 10**9)
 
     universe.run(work, host)
+
+
+@pytest.mark.parametrize("zone", range(3))
+def test_the_last_zone_left_lists_the_databases_with_no_leader_and_no_time(scene, zone):
+    survivor, universe = scene.universe.hosts[zone], scene.universe
+
+    async def work(gateway):
+        other = await gateway.catalog.create_database("other", scene.database.schema, [1])
+        await asyncio.sleep(3)
+        for host in universe.hosts:
+            if host is not survivor:
+                host.crash()
+        await asyncio.sleep(120)
+        assert not survivor.led_replicas()
+        with pytest.raises(TimeUnavailable):
+            gateway.truetime.now()
+        assert await gateway.catalog.list_databases_nearby() == [other, scene.database]
+
+    universe.run(work, survivor)
 
 
 def test_a_directed_read_goes_where_it_is_told_or_fails(scene):

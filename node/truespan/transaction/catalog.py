@@ -137,8 +137,15 @@ class Catalog:
         return replace(database, version=then.version, schema=then.schema, schema_ns=then.schema_ns)
 
     async def list_databases(self, prefix: str) -> list[Database]:
-        rows = await _read(self._present(), with_prefix(DATABASES + prefix.encode()))
-        return [_decode_database(cells) for _, cells in rows]
+        return await _read_databases(self._present(), prefix)
+
+    async def list_databases_nearby(self) -> list[Database]:
+        """As this zone's replica has them at its safe time, which needs no leader and no TrueTime.
+
+        With no such replica, or one that has heard from no leader since it began, it needs both.
+        """
+        timestamp_ns = await self._transactions.bounded_timestamp(_SYSTEM, 0)
+        return await _read_databases(self._transactions.snapshot(_SYSTEM, timestamp_ns), "")
 
     async def create_database(
         self, name: str, schema: bytes, root_table_ids: Iterable[int]
@@ -306,6 +313,11 @@ async def _read_database(reader: Reader, name: str) -> Database:
     if rows := await _read(reader, point(DATABASES + name.encode())):
         return _decode_database(rows[0][1])
     raise DatabaseNotFound(name)
+
+
+async def _read_databases(reader: Reader, prefix: str) -> list[Database]:
+    rows = await _read(reader, with_prefix(DATABASES + prefix.encode()))
+    return [_decode_database(cells) for _, cells in rows]
 
 
 async def _read_same_database(reader: Reader, known: Database) -> Database:
