@@ -9,10 +9,12 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c r
 SEEDS ?= 100
 MINUTES ?= 1
 
-.PHONY: help up test lint scenarios differential drivers upstream interop privileged chaos e2e e2e-full simulate fuzz bench benchmark
+.PHONY: help install up test lint scenarios differential drivers browser samples upstream interop privileged chaos e2e e2e-full simulate fuzz bench benchmark
 
 help: ## List these targets
 	@sed -n 's/^\([-a-z0-9]*\):.*## /\1\t/p' Makefile | expand -t 14
+
+install: $(VENV)/.installed ## Put `truespan` in the virtual environment
 
 up: $(VENV)/.installed ## Run a three-zone universe here; ARGS go to `truespan up`
 	@exec $(BIN)/truespan up $(ARGS)
@@ -36,10 +38,17 @@ drivers: $(VENV)/.installed-dev ## Run programs in Python, Go and Node; needs go
 	tests/drivers/build
 	$(BIN)/python -m tests.support.isolated $(BIN)/python -m pytest tests/drivers $(ARGS)
 
+browser: $(VENV)/.installed-dev ## Test the console; needs chromium and chromedriver
+	$(BIN)/python -m tests.support.isolated $(BIN)/python -m pytest tests/browser $(ARGS)
+
+samples: $(VENV)/.installed-dev ## Run the samples of the README and the manual; needs go and npm
+	tests/drivers/build
+	$(BIN)/python -m tests.support.isolated $(BIN)/python -m pytest tests/samples $(ARGS)
+
 upstream: $(VENV)/.installed-dev ## Run the Python client's own system tests
 	$(BIN)/python -m tests.upstream $(ARGS)
 
-interop: $(VENV)/.installed-dev ## Test against chronyd and promtool; see tests/debian/fetch
+interop: $(VENV)/.installed-dev ## Test against chronyd and Prometheus; see tests/debian/fetch
 	$(BIN)/python -m pytest tests/debian $(ARGS)
 
 privileged: $(VENV)/.installed-dev ## As root: fill a real file system

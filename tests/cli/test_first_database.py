@@ -4,7 +4,7 @@ import pytest
 
 from tests.api.raw import Raw, rows_of, unique, write
 from tests.support.universe import LocalUniverse, eventually, refusal
-from truespan.cli.first_database import FirstDatabase
+from truespan.cli.local.first_database import FirstDatabase
 from truespan.errors import InvalidArgument
 
 SCHEMA = """\
@@ -20,7 +20,9 @@ MORE = ";\nCREATE TABLE W (\n  K INT64,\n  V {type}\n) PRIMARY KEY (K);\n"
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"]
+)
 def test_a_file_is_split_alike_however_it_was_saved(tmp_path, encoding, newline):
     (file := tmp_path / "schema.sql").write_text(SCHEMA, encoding, newline=newline)
     assert [each[:2] for each in FirstDatabase.read("shop", file).statements] == [
@@ -32,8 +34,7 @@ def test_a_file_is_split_alike_however_it_was_saved(tmp_path, encoding, newline)
 @pytest.mark.parametrize(
     ("contents", "message"),
     [
-        (SCHEMA.encode("cp1252"), "schema.sql: line 1 is not UTF-8"),
-        (b"C\0R\0", "schema.sql: it has NUL bytes"),
+        ("-- Схема".encode("cp1251"), "schema.sql is not utf-8, at byte 3; name its encoding"),
         (b"-- Nothing;", "schema.sql: it has no statements"),
         (SCHEMA.encode() + b"\n'open", "schema.sql:9: Syntax error: Unclosed string"),
     ],

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from tests.support.universe import free_ports, refusal, run_truespan
-from truespan.cli.folder import Folder
-from truespan.cli.shape import Request
+from truespan.cli.local.folder import Folder
+from truespan.cli.local.shape import Request
 
 
 def contents(folder: Path) -> dict[Path, bytes]:

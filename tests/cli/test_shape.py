@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from truespan.cli.folder import Folder
-from truespan.cli.shape import Request, Shape
+from truespan.cli.local.folder import Folder
+from truespan.cli.local.shape import Request, Shape
 from truespan.errors import FailedPrecondition, InvalidArgument
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "three-zones.yaml"

@@ -27,8 +27,8 @@ async def answer(_request: bytes) -> bytes:
 
 def test_the_methods_that_are_served_are_those_that_have_a_role() -> None:
     dispatcher, unused = Dispatcher(CollectorRegistry()), mock.MagicMock()
-    Api(unused, unused, dispatcher, CollectorRegistry())
-    add_status_service(dispatcher, unused, unused)
+    Api(unused, unused, dispatcher, CollectorRegistry(), unused)
+    add_status_service(dispatcher, unused, unused, unused)
     assert {*dispatcher.paths} == ROLES.keys()
 
 

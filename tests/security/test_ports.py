@@ -7,6 +7,7 @@ import ssl
 import struct
 from collections.abc import Iterator
 from datetime import timedelta
+from http.client import HTTPSConnection
 from pathlib import Path
 
 import grpc
@@ -91,6 +92,31 @@ def test_only_a_node_opens_the_peer_and_time_ports(secured, folders, port: str) 
     assert greeting_from(address, folders / "node", with_certificate=False) == b""
     for caller in ("foreign", "expired", "reader", "writer", "admin"):
         assert greeting_from(address, folders / caller) == b"", caller
+
+
+def https_status(
+    address: str, path: str, folder: Path, with_certificate: bool = True
+) -> int | None:
+    context = ssl.create_default_context(cafile=folder / "ca.crt")
+    if with_certificate:
+        context.load_cert_chain(folder / "tls.crt", folder / "tls.key")
+    with contextlib.closing(HTTPSConnection(address, timeout=30, context=context)) as connection:
+        try:
+            connection.request("GET", path)
+            return connection.getresponse().status
+        except (ssl.SSLError, ConnectionError):
+            return None
+
+
+@pytest.mark.parametrize("path", ["/", "/console.json", "/console/main.js", "/status"])
+def test_the_console_has_the_client_ports_rules(secured, folders, path: str) -> None:
+    address = secured.servers["zone-a-0"]["http"]
+    assert http_get(address, path)[0] == 403
+    assert https_status(address, path, folders / "reader") == 200
+    assert https_status(address, path, folders / "reader", with_certificate=False) is None
+    for stranger in ("foreign", "expired"):
+        assert https_status(address, path, folders / stranger) is None
+    assert https_status(address, path, folders / "ca") in (None, 403)  # Trusted, with no role.
 
 
 def test_the_client_port_needs_a_certificate_of_its_own_authority(secured, folders) -> None:

@@ -1,5 +1,8 @@
 import asyncio
+import contextlib
+from http.client import HTTPConnection
 
+import pytest
 from prometheus_client import CollectorRegistry, Counter
 
 from tests.support.universe import http_get
@@ -32,5 +35,23 @@ def test_readiness_gives_its_reason_and_liveness_does_not_depend_on_it():
             assert await get("/readyz") == (503, "no leader\n")
             assert await get("/readyz?verbose") == (200, "ok\n")
             assert await get("/status") == (404, "try /metrics, /healthz, /readyz\n")
+
+    asyncio.run(scenario())
+
+
+@pytest.mark.parametrize(
+    ("host", "code"),
+    [("localhost:80", 200), ("127.0.0.1", 200), ("[::1]:80", 200), ("a.example", 403), ("[", 403)],
+)
+def test_a_web_page_cannot_read_the_console_by_pointing_its_name_at_loopback(host, code):
+    async def scenario():
+        monitoring = Monitoring(CollectorRegistry(), lambda: None)
+        monitoring.offer_file("/", "queries", "text/plain")
+        with (
+            monitoring.listening("127.0.0.1", 0) as port,
+            contextlib.closing(HTTPConnection("127.0.0.1", port, timeout=30)) as connection,
+        ):
+            connection.request("GET", "/", headers={"Host": host})
+            assert connection.getresponse().status == code
 
     asyncio.run(scenario())

@@ -28,6 +28,8 @@ def test_every_example_survives_the_loss_of_a_zone(path: Path) -> None:
         pytest.param(THREE_ZONES.encode("utf-8-sig"), id="byte-order mark"),
         pytest.param(THREE_ZONES.encode("utf-16"), id="UTF-16"),
         pytest.param(THREE_ZONES.encode("utf-32"), id="UTF-32"),
+        pytest.param(THREE_ZONES.encode("utf-16-le"), id="UTF-16 with no mark"),
+        pytest.param(f"# Zürich\n{THREE_ZONES}".encode("cp1252"), id="Windows-1252"),
         pytest.param(THREE_ZONES.replace("\n", "\r\n"), id="CRLF"),
         pytest.param(THREE_ZONES.replace("---\n", "---\n\ufeff"), id="joined files"),
         pytest.param(f"---\n{THREE_ZONES}---\n", id="empty documents"),
@@ -51,8 +53,15 @@ def test_files_are_read_as_people_save_them(tmp_path: Path, content: str | bytes
     [
         ("servers: 1", "servers: 0", "Zone 'demo-a': spec.servers should be greater than or equal"),
         ("servers: 1", "servers: yes", "spec.servers should be a valid integer (got True)"),
-        ("servers: 1", "replicas: 1", "spec.replicas is not a known field"),
-        ("servers: 1", "node_selector: {}", "spec.node_selector is not a known field"),
+        ("servers: 1", "replicas: 1", "spec.replicas is not a known field: choose from universe,"),
+        ("servers: 1", "node_selector: {}", "not a known field: did you mean nodeSelector?"),
+        ("servers: 1", "severs: 1", "spec.severs is not a known field: did you mean servers?"),
+        ("servers: 1", "storage: {Size: 1Gi}", "spec.storage.Size is not a known field: did you"),
+        (
+            "---",
+            "spec: {placements: [{name: a, zones: [demo-a], leader: demo-a}]}\n---",
+            "spec.placements.0.leader is not a known field: did you mean leaderZone?",
+        ),
         ("servers: 1", "storage: 1Gi", "spec.storage should be a mapping"),
         ("servers: 1", "storage: {size: 1GB}", "spec.storage.size should be a size with its unit"),
         ("servers: 1", "resources: {limits: {cpu: x}}", "limits.cpu should be a quantity"),
@@ -80,6 +89,7 @@ def test_a_fault_is_one_line_that_names_it(
     assert "\n" not in str(refusal.value)
 
 
-def test_a_legacy_code_page_is_not_guessed(tmp_path: Path) -> None:
-    with pytest.raises(InvalidArgument, match="line 1 is not UTF-8"):
-        zones_of(tmp_path, f"# Zürich\n{THREE_ZONES}".encode("cp1252"))
+def test_another_alphabets_code_page_is_named_and_not_guessed(tmp_path: Path) -> None:
+    with pytest.raises(InvalidArgument, match="name its encoding with --encoding"):
+        zones_of(tmp_path, f"# Москва\n{THREE_ZONES}".encode("cp1251"))
+    assert len(load_manifests(tmp_path / "universe.yaml", "cp1251")[1]) == 3

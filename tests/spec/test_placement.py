@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.placement import write_manifest
-from truespan.cli.shape import Manifest, Request, Shape
+from truespan.cli.local.shape import Manifest, Request, Shape
 from truespan.errors import FailedPrecondition, InvalidArgument
 from truespan.spec.policy import Assignment, Placement, Policy
 from truespan.spec.universe import UniverseSpec

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from truespan.errors import Aborted
+from truespan.runtime.slowest import Slowest, Tally
 from truespan.storage.spans import point
 from truespan.tablet import locks
 from truespan.tablet.locks import Holder, LockTable, Mode
@@ -13,7 +14,9 @@ from truespan.tablet.locks import Holder, LockTable, Mode
 
 class Scene:
     def __init__(self):
-        self.table = LockTable(self.release)
+        self.now_ns = 0
+        self.conflicts = Slowest(lambda: self.now_ns)
+        self.table = LockTable(self.release, self.conflicts)
         self.old, self.middle, self.young = (Holder((age, b"")) for age in range(3))
 
     def release(self, holder):
@@ -41,14 +44,30 @@ def test_only_holders_of_one_shared_mode_overlap(first, second, held, asked):
     scene = Scene()
     scene.table.enter(scene.old, [(first, *held)])
     shared = first is second and first is not Mode.EXCLUSIVE
-    assert scene.table.enter(scene.young, [(second, *asked)]) == ([] if shared else [scene.old])
+    assert scene.table.enter(scene.young, [(second, *asked)]) == (
+        {} if shared else {scene.old: asked}
+    )
 
 
 @pytest.mark.parametrize("asked", [point(b"a"), point(b"d"), (b"a", b"b"), (b"d", b"e")])
 def test_a_range_ends_where_it_says(asked):
     scene = Scene()
     scene.table.enter(scene.old, [(Mode.EXCLUSIVE, b"b", b"d")])
-    assert scene.table.enter(scene.young, [(Mode.EXCLUSIVE, *asked)]) == []
+    assert scene.table.enter(scene.young, [(Mode.EXCLUSIVE, *asked)]) == {}
+
+
+@scene_test
+async def test_a_conflict_is_noted_with_its_key_its_wait_and_its_victims(scene):
+    await scene.ask(scene.middle, Mode.READ, point(b"hot"))
+    await scene.ask(scene.young, Mode.READ, point(b"cold"))
+    assert scene.conflicts.recent(9) == {}
+    request = await scene.ask(scene.young, Mode.PUT, point(b"hot"))
+    scene.now_ns += 7
+    scene.release(scene.middle)
+    await request
+    await scene.ask(scene.old, Mode.EXCLUSIVE, (b"a", b"d"))
+    expected = {(b"hot", False): Tally(1, 0, 7, 7), (b"a", True): Tally(1, 1, 0, 0)}
+    assert scene.conflicts.recent(9) == expected
 
 
 @scene_test
@@ -100,7 +119,7 @@ def test_whoever_conflicts_is_in_the_way_or_was_before(steps):
         return {mode for mode, (start, end) in claimed if start <= key < end}
 
     with mock.patch.object(locks, "_KEYS_WORTH_SORTING", 1):
-        table, holders = LockTable(None), [Holder((age, b"")) for age in range(4)]
+        table, holders = LockTable(None, None), [Holder((age, b"")) for age in range(4)]
         claims, met = {each: [] for each in holders}, set()
         for number, claim in steps:
             holder = holders[number]

@@ -29,6 +29,7 @@ from truespan.api.split_points import SplitPoints
 from truespan.api.waiting import Waiting
 from truespan.errors import InvalidArgument, TruespanError
 from truespan.runtime.rpc import Rpc
+from truespan.runtime.slowest import Slowest
 from truespan.runtime.tasks import Tasks
 from truespan.schema.limits import MAX_COMMIT_BYTES
 from truespan.sql.online.upkeep import Upkeep
@@ -48,7 +49,12 @@ _EXPIRY_SWEEP_S = 900
 
 class Api:
     def __init__(
-        self, gateway: Gateway, rpc: Rpc, dispatcher: Dispatcher, metrics: CollectorRegistry
+        self,
+        gateway: Gateway,
+        rpc: Rpc,
+        dispatcher: Dispatcher,
+        metrics: CollectorRegistry,
+        queries: Slowest[tuple[str, str]],
     ) -> None:
         self._tasks = Tasks()
         self._held = HeldTransactions()
@@ -65,7 +71,7 @@ class Api:
         instances = Instances(gateway, operations, lambda name: databases.drop_all(name))
         databases: Databases = Databases(gateway, operations, session_records, instances.find)
         sessions = Sessions(gateway, session_records, databases.find, self._held.vacate)
-        spanner = Spanner(gateway, rpc, sessions, self._held, self._tasks)
+        spanner = Spanner(gateway, rpc, sessions, self._held, self._tasks, queries)
         self._upkeep = functools.partial(Upkeep, gateway, operations.schema_changes)
         self._expiring = (operations.records, session_records)
 

@@ -18,6 +18,7 @@ from truespan.api.statements import Statements
 from truespan.api.tokens import decode_transaction, is_partitioned_dml, new_partitioned_dml
 from truespan.errors import Aborted, FailedPrecondition, InvalidArgument, Unimplemented
 from truespan.runtime.rpc import Rpc, Unreachable
+from truespan.runtime.slowest import Slowest
 from truespan.runtime.tasks import Tasks
 from truespan.transaction.gateway import Gateway
 from truespan.transaction.identifier import TransactionId
@@ -33,15 +34,25 @@ METHODS = {
 }
 """The request and response of each method that may have to be forwarded."""
 
+_CHARACTERS_NOTED = 1_000
+_STATEMENTS_NOTED = 10
+
 
 class Spanner:
     def __init__(
-        self, gateway: Gateway, rpc: Rpc, sessions: Sessions, held: HeldTransactions, tasks: Tasks
+        self,
+        gateway: Gateway,
+        rpc: Rpc,
+        sessions: Sessions,
+        held: HeldTransactions,
+        tasks: Tasks,
+        queries: Slowest[tuple[str, str]],
     ) -> None:
         statements = Statements()
         self._me = rpc.me
         self._sessions = sessions
         self._held = held
+        self._queries = queries
         self._read_only = ReadOnly(gateway, statements)
         self._read_write = ReadWrite(gateway, statements, held, tasks)
         self._partitioned_dml = PartitionedDml(gateway, statements, self._read_write)
@@ -63,10 +74,10 @@ class Spanner:
         return self._execute("StreamingRead", request)
 
     async def execute_sql(self, request: Message) -> Message:
-        return await _only(self._execute("ExecuteSql", request))
+        return await _only(self._execute("ExecuteSql", request, is_noted=True))
 
     def execute_streaming_sql(self, request: Message) -> Responses:
-        return self._execute("ExecuteStreamingSql", request)
+        return self._execute("ExecuteStreamingSql", request, is_noted=True)
 
     async def execute_batch_dml(self, request: Message) -> Message:
         session = await self._sessions.use(request.session)
@@ -77,7 +88,14 @@ class Spanner:
             )
         if id and id.gateway != self._me:
             return await _only(self._forward_statement(id, "ExecuteBatchDml", request))
-        return await self._read_write.execute_batch(session, request, id)
+        started_ns, failures = self._queries.raw_ns(), 1
+        try:
+            response = await self._read_write.execute_batch(session, request, id)
+            failures = int(response.status.code != 0)
+            return response
+        finally:
+            texts = dict.fromkeys(each.sql for each in request.statements[:_STATEMENTS_NOTED])
+            self._note(session, "; ".join(texts), started_ns, failures)
 
     async def partition_read(self, request: Message) -> Message:
         session = await self._sessions.use(request.session)
@@ -136,11 +154,21 @@ class Spanner:
                 await _only(self._forward(id, "Rollback", request))
         return Empty()
 
-    async def _execute(self, method: str, request: Message) -> Responses:
+    async def _execute(self, method: str, request: Message, is_noted: bool = False) -> Responses:
         session = await self._sessions.use(request.session)
-        async with contextlib.aclosing(self._route(session, method, request)) as responses:
-            async for response in responses:
-                yield response
+        started_ns, failures = self._queries.raw_ns(), 1
+        try:
+            async with contextlib.aclosing(self._route(session, method, request)) as responses:
+                async for response in responses:
+                    yield response
+            failures = 0
+        finally:
+            if is_noted:
+                self._note(session, request.sql, started_ns, failures)
+
+    def _note(self, session: Session, sql: str, started_ns: int, failures: int) -> None:
+        text = sql if len(sql) <= _CHARACTERS_NOTED else f"{sql[:_CHARACTERS_NOTED]}…"
+        self._queries.note((session.database, text), started_ns, failures)
 
     def _route(self, session: Session, method: str, request: Message) -> Responses:
         request_class, response_class = METHODS[method]

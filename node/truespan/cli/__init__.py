@@ -1,6 +1,5 @@
-"""The `truespan` command, and the supervisor that runs a universe on one machine.
+"""The `truespan` command, and `kubectl truespan`.
 
-`main` declares the commands and imports what each needs only when it runs. `up` decides which
-processes a universe has, from the `shape` that its `folder` remembers, and `supervisor` keeps them
-running. They are the same processes, with the same settings file, that the operator runs in pods.
+`commands` declares the flags, and `main` gathers them. Each command imports the module here that
+does its work only when it runs, which keeps `--help` quick. `local` is `truespan up`.
 """

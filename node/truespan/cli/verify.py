@@ -25,7 +25,7 @@ _ENOUGH_COMMITS = 10
 
 def run_verify(endpoints: Sequence[str], seconds: int, clients: int) -> int:
     """The exit status."""
-    signals = _noted_signals()
+    signals = noted_signals()
     name, status = scratch.new_name(), 0
     with Connection(endpoints, scratch.PATIENCE_S) as connection:
         made = scratch.create(connection, name)
@@ -34,7 +34,9 @@ def run_verify(endpoints: Sequence[str], seconds: int, clients: int) -> int:
                 f"running {clients} clients for {seconds} s in {name}", file=sys.stderr, flush=True
             )
             spread = list(endpoints) * -(-_CONNECTIONS // len(endpoints))
-            status = _judge(*asyncio.run(_until(signals, _record(spread, made, seconds, clients))))
+            status = judge(
+                *asyncio.run(until_signalled(signals, _record(spread, made, seconds, clients)))
+            )
         finally:
             if status == ANOMALY_FOUND:
                 print(f"{name} is kept as evidence")
@@ -43,8 +45,8 @@ def run_verify(endpoints: Sequence[str], seconds: int, clients: int) -> int:
     return status
 
 
-def _noted_signals() -> list[int]:
-    """The first is only noted, so that the scratch database is dropped. A second one kills."""
+def noted_signals() -> list[int]:
+    """The first is only noted, so that what was made is removed. A second one kills."""
     signals: list[int] = []
 
     def note(number: int, _frame: object) -> None:
@@ -56,7 +58,7 @@ def _noted_signals() -> list[int]:
     return signals
 
 
-async def _until(signals: list[int], work: Coroutine[None, None, T]) -> T:
+async def until_signalled(signals: list[int], work: Coroutine[None, None, T]) -> T:
     task = asyncio.create_task(work)
     while not task.done():
         await asyncio.wait([task], timeout=0.1)
@@ -79,7 +81,7 @@ async def _record(
         return recorder, None
 
 
-def _judge(recorder: Recorder, outage: Unavailable | None) -> int:
+def judge(recorder: Recorder, outage: Unavailable | None) -> int:
     done = Counter(each.mode for each in recorder.history if each.outcome is Outcome.DONE)
     print(
         f"{done[Mode.READ_WRITE]:,} commits, {done[Mode.STRONG]:,} strong reads, "

@@ -1,6 +1,8 @@
 """Calls Truespan's own gRPC service, for the command line and the operator. Every call blocks."""
 
+import contextlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +40,10 @@ class UniverseClient:
 
     def status(self) -> dict[str, Any]:
         return self._call("Status", None)
+
+    def overview(self) -> dict[str, Any]:
+        """What the console draws."""
+        return self._call("Overview", None)
 
     def set_policy(self, policy: Policy) -> int:
         """Status speaks of this policy once `placement.roster_version` reaches the result."""
@@ -101,3 +107,12 @@ class UniverseClient:
             )
         what = "no status from" if method == "Status" else f"{method} failed at"
         return Unavailable(f"{what} {self.endpoint}: {details}")
+
+
+def first_answering(endpoints: Sequence[str]) -> str:
+    """The last is not asked, so that its caller gets its error."""
+    for endpoint in endpoints[:-1]:
+        with contextlib.suppress(Unavailable):
+            UniverseClient(endpoint).time()
+            return endpoint
+    return endpoints[-1]

@@ -7,6 +7,7 @@ import ssl
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, cast
 
 from cryptography import x509
 
@@ -90,11 +91,12 @@ class Tls:
             raise InvalidArgument(f"{self._folder}: {error}") from None
 
 
-def chain_of(transport: asyncio.BaseTransport) -> bytes:
+def chain_of(session: ssl.SSLObject | ssl.SSLSocket | None) -> bytes:
     """The certificates that the other end showed, its own first, as PEM."""
-    if (session := transport.get_extra_info("ssl_object")) is None:
+    if session is None:
         return b""
-    chain = session._sslobj.get_unverified_chain() or ()  # Python 3.13 has the first public form.
+    inner = cast(Any, session)._sslobj  # Python 3.13 has the first public form of this.
+    chain = inner.get_unverified_chain() or ()
     return "".join(each.public_bytes() for each in chain).encode()
 
 

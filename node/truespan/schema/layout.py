@@ -93,6 +93,24 @@ class Layout:
             return None  # The start of a range that was read, which need not be a whole key.
         return encoded[:offset] if offset <= len(encoded) else None
 
+    def leading_parts(self, encoded: bytes) -> tuple[list[Value], int] | None:
+        """The values that any bound begins with, and their bytes. None if it is not among rows."""
+        if not encoded.startswith(self._tags[0]):
+            return None
+        key, offset = [], len(self._tags[0])
+        for _, decode, tag in self._parts:
+            try:
+                value, end = decode(encoded, offset)
+            except (IndexError, ValueError, ArithmeticError, struct.error):
+                break
+            if end > len(encoded) or not encoded.startswith(tag, end):
+                break
+            key.append(value)
+            offset = end + len(tag)
+        # Before its own tag, the values are its ancestors'.
+        is_own = not any(self._tags[len(key) + 1 :])
+        return (key, offset) if is_own else None
+
     def span(self, key: Key) -> Span:
         """The rows whose keys start with `key`. A whole key gives one row, without its children."""
         encoded = self.encode_key(key)

@@ -18,7 +18,7 @@ def tls_folder(host: str) -> Path | None:
         raise InvalidArgument(f"{PLAIN_TEXT} must be 0 or 1, not {is_plain!r}")
     if folder and is_plain == "1":
         raise InvalidArgument(f"give --tls-dir ({TLS_DIR}) or --plain-text, not both")
-    if not folder and is_plain != "1" and not _is_loopback(host):
+    if not folder and is_plain != "1" and not is_loopback(host):
         raise InvalidArgument(
             f"{host!r} is not loopback, so give --tls-dir, or --plain-text to go without "
             "encryption and authentication"
@@ -26,7 +26,7 @@ def tls_folder(host: str) -> Path | None:
     return Path(folder) if folder else None
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

@@ -1,6 +1,8 @@
 """The check of the caller's role, before any handler runs."""
 
+import contextlib
 import logging
+import ssl
 import time
 from weakref import WeakKeyDictionary
 
@@ -12,6 +14,7 @@ from truespan.runtime.tls import Loaded, Tls, chain_of
 from truespan.security.credentials import Identity, is_trusted
 from truespan.security.roles import Role
 from truespan.server.permissions import ROLES, needs_to_write
+from truespan.server.universe_protocol import SERVICE
 from truespan.transport.call import Call
 from truespan.transport.connection import Connection
 
@@ -43,18 +46,22 @@ class Guard:
         loaded, period = self._tls.current, int(time.time()) // _RECHECK_S
         if (known := self._known.get(connection)) and known[:2] == (loaded, period):
             return known[2]
-        if (identity := _identify(chain_of(connection.transport), loaded)) is None:
-            raise Unauthenticated("The client certificate has expired, or is no longer trusted")
+        identity = _identify(connection.transport.get_extra_info("ssl_object"), loaded)
         self._known[connection] = loaded, period, identity
         return identity
 
 
-def _identify(chain_pem: bytes, loaded: Loaded) -> Identity | None:
-    try:
-        chain = x509.load_pem_x509_certificates(chain_pem)
-        return Identity.of(chain[0]) if is_trusted(chain, loaded.credentials.trusted) else None
-    except ValueError:
-        return None
+def check_reader(tls: Tls, session: ssl.SSLSocket) -> None:
+    """For the HTTP port, which has the same rule as the status on the client port."""
+    _authorize(_identify(session, tls.current), f"/{SERVICE}/Status", b"")
+
+
+def _identify(session: ssl.SSLObject | ssl.SSLSocket | None, loaded: Loaded) -> Identity:
+    with contextlib.suppress(ValueError):
+        chain = x509.load_pem_x509_certificates(chain_of(session))
+        if is_trusted(chain, loaded.credentials.trusted):
+            return Identity.of(chain[0])
+    raise Unauthenticated("The client certificate has expired, or is no longer trusted")
 
 
 def _authorize(caller: Identity, path: str, request: bytes) -> None:

@@ -1,26 +1,22 @@
-"""The HTTP port: metrics, probes and status.
+"""The HTTP port: metrics and probes for anyone, and the status and console for readers.
 
-It is served by threads, so that it still answers when the event loop does not. Whatever belongs to
-the loop is fetched from it, with a time limit.
-
-It is always plain text, for the kubelet and Prometheus. So under TLS it does not give the status.
+Whatever belongs to the event loop is fetched from it, with a time limit.
 """
 
 import asyncio
 import contextlib
+import functools
 import json
 import logging
-import socket
-import socketserver
-import threading
-from collections.abc import Awaitable, Callable, Coroutine, Iterator
+from collections.abc import Awaitable, Callable, Coroutine
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, generate_latest
 
-from truespan.server.addresses import binding, family_of
+from truespan.errors import TruespanError
+from truespan.security.choice import is_loopback
+from truespan.server.http import FOREIGN_HOST, JSON, Request, Response, serving
 
 if TYPE_CHECKING:
     from truespan.runtime.tls import Tls
@@ -29,11 +25,10 @@ log = logging.getLogger(__name__)
 
 STUCK_AFTER_S = 5.0
 
-
-class Response(NamedTuple):
-    status: HTTPStatus
-    body: str
-    content_type: str = "text/plain; charset=utf-8"
+_NO_CERTIFICATE = Response(
+    HTTPStatus.FORBIDDEN,
+    "this needs a certificate: use `truespan console` or `truespan status`, or https://\n",
+)
 
 
 class Monitoring:
@@ -41,12 +36,12 @@ class Monitoring:
         self,
         metrics: CollectorRegistry,
         not_ready: Callable[[], str | None],
-        status: Callable[[], Awaitable[dict[str, Any]]] | None = None,
         stuck_after_s: float = STUCK_AFTER_S,
         tls: "Tls | None" = None,
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._stuck_after_s = stuck_after_s
+        self._tls = tls
 
         def scrape() -> Response:
             text = generate_latest(metrics).decode()
@@ -60,47 +55,52 @@ class Monitoring:
                 return Response(HTTPStatus.SERVICE_UNAVAILABLE, f"{reason}\n")
             return Response(HTTPStatus.OK, "ok\n")
 
-        self._routes: dict[str, Callable[[], Response]] = {
+        self._for_readers: dict[str, Callable[[], Response]] = {}
+        self._for_anyone: dict[str, Callable[[], Response]] = {
             "/metrics": scrape,
             "/healthz": self._on_loop(liveness),
             "/readyz": self._on_loop(readiness),
         }
         if tls is not None:
-            self._routes["/certificates"] = lambda: Response(
-                HTTPStatus.OK, json.dumps(tls.describe()), "application/json"
+            self._for_anyone["/certificates"] = lambda: Response(
+                HTTPStatus.OK, json.dumps(tls.describe()), JSON
             )
-        if status is not None and tls is not None:
-            self._routes["/status"] = lambda: Response(
-                HTTPStatus.FORBIDDEN, "this needs a certificate: use `truespan status`\n"
-            )
-        elif status is not None:
 
-            async def report() -> Response:
-                return Response(HTTPStatus.OK, json.dumps(await status()), "application/json")
+    def offer_report(self, path: str, gather: Callable[[], Awaitable[dict[str, Any]]]) -> None:
+        async def report() -> Response:
+            return Response(HTTPStatus.OK, json.dumps(await gather()), JSON)
 
-            self._routes["/status"] = self._on_loop(report)
+        self._for_readers[path] = self._on_loop(report)
 
-    @contextlib.contextmanager
-    def listening(self, host: str, port: int) -> Iterator[int]:
+    def offer_file(self, path: str, text: str, content_type: str) -> None:
+        self._for_readers[path] = lambda: Response(HTTPStatus.OK, text, content_type)
+
+    def listening(self, host: str, port: int) -> contextlib.AbstractContextManager[int]:
         """Yields the port."""
-        with binding(host, port, "--http-port"):
-            server = _Server(host, port, self._respond)
-        with server:
-            threading.Thread(target=server.serve_forever, name="http", daemon=True).start()
-            try:
-                yield server.server_address[1]
-            finally:
-                server.socket.shutdown(socket.SHUT_RDWR)  # Wakes the thread from its poll.
-                server.shutdown()
+        tls, respond = self._tls, functools.partial(self._respond, is_loopback(host))
+        return serving(host, port, respond, (lambda: tls.current.accepting) if tls else None)
 
-    def _respond(self, path: str) -> Response:
-        if (route := self._routes.get(path)) is None:
-            return Response(HTTPStatus.NOT_FOUND, f"try {', '.join(self._routes)}\n")
-        try:
+    def _respond(self, is_local: bool, request: Request) -> Response:
+        if route := self._for_anyone.get(request.path):
             return route()
-        except Exception as error:
-            log.exception("%s failed", path)
-            return Response(HTTPStatus.INTERNAL_SERVER_ERROR, f"{error!r}\n")
+        if route := self._for_readers.get(request.path):
+            return self._refusal(is_local, request) or route()
+        paths = (path for path in self._for_anyone | self._for_readers if path.count("/") == 1)
+        return Response(HTTPStatus.NOT_FOUND, f"try {', '.join(paths)}\n")
+
+    def _refusal(self, is_local: bool, request: Request) -> Response | None:
+        """The client port's rule: with TLS a reader's certificate, and without it none."""
+        if self._tls is None:
+            return FOREIGN_HOST if is_local and not request.names_this_machine() else None
+        if request.session is None:
+            return _NO_CERTIFICATE
+        from truespan.server.guard import check_reader  # Plain text is spared its libraries.
+
+        try:
+            check_reader(self._tls, request.session)
+        except TruespanError as error:
+            return Response(HTTPStatus.FORBIDDEN, f"{error}\n")
+        return None
 
     def _on_loop(
         self, route: Callable[[], Coroutine[Any, Any, Response]]
@@ -116,37 +116,3 @@ class Monitoring:
                 return Response(HTTPStatus.SERVICE_UNAVAILABLE, f"{reason}\n")
 
         return fetch
-
-
-class _Server(socketserver.ThreadingTCPServer):
-    """Not `HTTPServer`, which looks up its own name, and stalls where there is no DNS."""
-
-    allow_reuse_address = True
-    daemon_threads = True
-    request_queue_size = 64
-
-    def __init__(self, host: str, port: int, respond: Callable[[str], Response]) -> None:
-        self.address_family = family_of(host)
-        self.respond = respond
-        super().__init__((host, port), _Handler)
-
-
-class _Handler(BaseHTTPRequestHandler):
-    server: _Server
-    timeout = 10
-
-    def handle(self) -> None:
-        with contextlib.suppress(ConnectionError):  # A probe that gave up is no news.
-            super().handle()
-
-    def do_GET(self) -> None:
-        response = self.server.respond(self.path.partition("?")[0])
-        body = response.body.encode()
-        self.send_response(response.status)
-        self.send_header("Content-Type", response.content_type)
-        self.send_header("Content-Length", str(len(body)))
-        self.end_headers()
-        self.wfile.write(body)
-
-    def log_message(self, format: str, *args: object) -> None:
-        log.debug(format, *args)

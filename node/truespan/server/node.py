@@ -58,13 +58,14 @@ class Node:
         self._truetime = truetime
         self._time_server = time_server
         self._tasks = Tasks()
+        self.metrics = TabletMetrics(runtime.metrics, runtime.clock)
         proxy = LocationProxy(runtime.clock, self.rpc, self.peers, self.roster)
         context = Context(
             runtime,
             truetime,
             self.rpc,
             proxy,
-            TabletMetrics(runtime.metrics),
+            self.metrics,
             self._tasks,
             log_retention or LogRetention(),
             card.type is ReplicaType.WITNESS,

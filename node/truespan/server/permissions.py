@@ -31,7 +31,7 @@ _GRANTS = {
         Role.ADMIN: "GetOperation ListOperations WaitOperation DeleteOperation CancelOperation",
     },
     "truespan.v1.Universe": {
-        Role.READER: "Status Locate Time",
+        Role.READER: "Status Overview Locate Time",
         Role.ADMIN: "SetPolicy Drain Move Split SwitchTimePrimary NameTimeSuccessor",
     },
     "truespan.v1.Databases": {

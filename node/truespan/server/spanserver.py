@@ -10,6 +10,9 @@ from random import Random
 
 from truespan.api.dispatch import Check, Dispatcher
 from truespan.api.services import MAX_CALL_BYTES, Api
+from truespan.console import site
+from truespan.console.overview import Overview
+from truespan.console.recorder import Recorder
 from truespan.paxos.membership import ReplicaType
 from truespan.placement.identity import load_identity
 from truespan.placement.peers import Card
@@ -17,6 +20,7 @@ from truespan.runtime.clock import SystemClock
 from truespan.runtime.clock_source import report_clock_source
 from truespan.runtime.environment import Runtime
 from truespan.runtime.rpc import ServerId
+from truespan.runtime.slowest import Slowest
 from truespan.runtime.tcp import TcpNetwork
 from truespan.schema.directories import Directories
 from truespan.server.addresses import Addresses, binding
@@ -72,13 +76,18 @@ class Spanserver:
                 Directories(),
             )
             dispatcher = Dispatcher(process.metrics, _role_check(process))
-            api = Api(node.gateway, node.rpc, dispatcher, process.metrics)
-            add_status_service(dispatcher, node, time.start(node))
+            queries: Slowest[tuple[str, str]] = Slowest(runtime.clock.raw_ns)
+            api = Api(node.gateway, node.rpc, dispatcher, process.metrics, queries)
+            recorder = Recorder(
+                runtime.clock, time.truetime, time.service.status, node.metrics, queries
+            )
+            overview = _overview(process, node, recorder)
+            add_status_service(dispatcher, node, time.start(node), overview)
             clients = Server(dispatcher, MAX_CALL_BYTES)
             with binding(at.bind_host, at.client_port, "--port"):
                 tls = process.tls.client_listener() if process.tls else None
                 await clients.bind(at.bind_host, at.client_port, tls)
-            monitoring = Monitoring(process.metrics, node.not_ready, node.status, tls=process.tls)
+            monitoring = _monitoring(process, node, overview)
             stack.enter_context(monitoring.listening(at.bind_host, at.http_port))
 
             report_clock_source(process.metrics)
@@ -87,6 +96,8 @@ class Spanserver:
             stack.push_async_callback(time.hand_over)
             (repair := Repair(folder, disk, node, runtime)).start()
             stack.callback(repair.stop)
+            overview.start()
+            stack.callback(overview.stop)
             api.start(node.driver.is_in_charge)
             stack.callback(api.stop)
             await clients.start()
@@ -130,6 +141,20 @@ class Spanserver:
             yield server
         finally:
             server.stop()
+
+
+def _overview(process: Process, node: Node, recorder: Recorder) -> Overview:
+    universe, catalog = process.settings.current.universe, node.gateway.catalog
+    return Overview(universe, node.rpc, node.peers, catalog, node.status, recorder)
+
+
+def _monitoring(process: Process, node: Node, overview: Overview) -> Monitoring:
+    monitoring = Monitoring(process.metrics, node.not_ready, tls=process.tls)
+    monitoring.offer_report("/status", node.status)
+    monitoring.offer_report(site.DATA_PATH, overview.current)
+    for path, file in site.files().items():
+        monitoring.offer_file(path, *file)
+    return monitoring
 
 
 def _role_check(process: Process) -> Check | None:

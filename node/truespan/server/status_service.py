@@ -7,6 +7,7 @@ from typing import TypeVar
 import msgspec
 
 from truespan.api.dispatch import Dispatcher
+from truespan.console.overview import Overview
 from truespan.errors import InvalidArgument
 from truespan.server.node import Node
 from truespan.server.placement_calls import PlacementCalls, Reply
@@ -17,10 +18,13 @@ from truespan.spec.policy import Policy
 Request = TypeVar("Request")
 
 
-def add_status_service(dispatcher: Dispatcher, node: Node, time: TimeCalls) -> None:
+def add_status_service(
+    dispatcher: Dispatcher, node: Node, time: TimeCalls, overview: Overview
+) -> None:
     calls = PlacementCalls(node)
     methods = {
         "Status": _handler(type(None), lambda _: node.status()),
+        "Overview": _handler(type(None), overview.current),
         "SetPolicy": _handler(Policy, calls.set_policy),
         "Drain": _handler(Drain, calls.drain),
         "Locate": _handler(Row, calls.locate),

@@ -1,26 +1,21 @@
 """Reads a universe and its zones from the YAML that `kubectl apply` takes."""
 
-import codecs
+import difflib
 from collections.abc import Hashable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import yaml
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from truespan.errors import InvalidArgument
 from truespan.spec.common import API_VERSION, GROUP, NAME_PATTERN, NAME_RULE
+from truespan.spec.text import read_text
 from truespan.spec.universe import MASTER_PATTERN, SpannerUniverse
 from truespan.spec.zone import QUANTITY_PATTERN, SIZE_PATTERN, Zone
 
 _KINDS: dict[str, type[SpannerUniverse | Zone]] = {"SpannerUniverse": SpannerUniverse, "Zone": Zone}
-
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-}
 
 _PATTERN_MEANINGS = {
     NAME_PATTERN: NAME_RULE,
@@ -30,32 +25,19 @@ _PATTERN_MEANINGS = {
 }
 
 
-def load_manifests(path: Path) -> tuple[SpannerUniverse, list[Zone]]:
+def load_manifests(path: Path, encoding: str | None = None) -> tuple[SpannerUniverse, list[Zone]]:
     """The file's one universe, and its zones in the file's order.
 
     Objects of other API groups, such as a Namespace, mean nothing outside Kubernetes and are passed
     over. Any fault is an InvalidArgument of one line.
     """
+    # Files joined with `cat` have a byte-order mark at the start of each.
+    text = read_text(path, encoding).replace("\ufeff", "")
     try:
-        resources = [_validated(document) for document in _own(_documents(read_text(path)))]
+        resources = [_validated(document) for document in _own(_documents(text))]
         return _universe_and_zones(resources)
     except InvalidArgument as error:
         raise InvalidArgument(f"{path}: {error}") from None
-
-
-def read_text(path: Path) -> str:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InvalidArgument(str(error.strerror)) from None
-    marked = (name for name, marks in _MARKS.items() if data.startswith(marks))
-    encoding = next(marked, "utf-8")
-    try:
-        # Files joined with `cat` have a mark at the start of each.
-        return data.decode(encoding).replace("\ufeff", "")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InvalidArgument(f"line {line} is not {encoding.upper()}; save it as UTF-8") from None
 
 
 class _Loader(yaml.SafeLoader):
@@ -109,7 +91,7 @@ def _validated(document: dict[str, Any]) -> SpannerUniverse | Zone:
     except ValidationError as error:
         metadata = document.get("metadata")
         name = metadata.get("name") if isinstance(metadata, dict) else None
-        faults = "; ".join(_describe(fault) for fault in error.errors())
+        faults = "; ".join(_describe(fault, _KINDS[kind]) for fault in error.errors())
         raise InvalidArgument(
             f"{kind} {name!r}: {faults}" if name else f"{kind}: {faults}"
         ) from None
@@ -124,7 +106,7 @@ def _without_nulls(mapping: dict[str, Any], depth: int = 8) -> dict[str, Any]:
     }
 
 
-def _describe(fault: ErrorDetails) -> str:
+def _describe(fault: ErrorDetails, model: type[BaseModel]) -> str:
     field = ".".join(str(part) for part in fault["loc"])
     match fault["type"]:
         case "missing":
@@ -132,7 +114,7 @@ def _describe(fault: ErrorDetails) -> str:
         case "value_error":
             return f"{field}: {fault['ctx']['error']}"
         case "extra_forbidden":
-            return f"{field} is not a known field"
+            return f"{field} is not a known field: {_advice(model, fault['loc'])}"
         case "model_type" | "dict_type":
             return f"{field} should be a mapping"
     problem = fault["msg"].removeprefix("Input ").removeprefix("String ")
@@ -140,6 +122,25 @@ def _describe(fault: ErrorDetails) -> str:
         problem = f"should be {meaning}"
     found = fault["input"]
     return f"{field} {problem}" + ("" if isinstance(found, dict | list) else f" (got {found!r})")
+
+
+def _advice(model: type[BaseModel], path: tuple[int | str, ...]) -> str:
+    """The nearest valid name or, if none is near, all of them."""
+    *parents, given = path
+    for part in parents:
+        if found := next((f for f in model.model_fields.values() if f.alias == part), None):
+            model = next(_models_in(found.annotation), model)
+    names = {f.alias.lower(): f.alias for f in model.model_fields.values() if f.alias}
+    if near := difflib.get_close_matches(str(given).lower(), names, n=1):
+        return f"did you mean {names[near[0]]}?"
+    return f"choose from {', '.join(names.values())}"
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models_in(argument)
 
 
 def _universe_and_zones(

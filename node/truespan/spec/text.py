@@ -6,6 +6,7 @@ import itertools
 import re
 import sys
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import BinaryIO, cast
 
 from truespan.errors import InvalidArgument
@@ -23,6 +24,13 @@ _UNDECODED, _MARK_UNDECODED = "\udcff", "truespan.mark"
 codecs.register_error(
     _MARK_UNDECODED, lambda error: (_UNDECODED, cast(UnicodeDecodeError, error).end)
 )
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    try:
+        return decode(path.read_bytes(), str(path), encoding)
+    except OSError as error:
+        raise InvalidArgument(f"{path}: {error.strerror}") from None
 
 
 def decode(data: bytes, origin: str, encoding: str | None = None) -> str:

@@ -29,7 +29,7 @@ class Holds:
         self, context: Context, ballot: int, wound_prepared: Callable[[Hold], None]
     ) -> None:
         self.by_key: dict[bytes, Hold] = {}
-        self.locks = LockTable(self._wound)
+        self.locks = LockTable(self._wound, context.metrics.conflicts)
         self._context = context
         self.after_write: Callable[[Hold], None] = lambda _hold: None
         """Told of each transaction that may have written, as its locks go."""

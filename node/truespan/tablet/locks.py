@@ -15,6 +15,7 @@ from operator import itemgetter
 from sortedcontainers import SortedList
 
 from truespan.errors import TruespanError
+from truespan.runtime.slowest import Slowest
 from truespan.storage.spans import Span, first_ending_after, is_point, overlaps
 
 
@@ -36,6 +37,7 @@ _READ = int(Mode.READ)
 _MODES_IN = [list(Mode(held)) for held in range(2 * _EXCLUSIVE)]
 _CLAIMS_PER_TURN = 500
 _KEYS_WORTH_SORTING = 1_000
+_KEY_BYTES_NOTED = 512
 
 
 class Holder:
@@ -84,9 +86,12 @@ _Crowd = dict[int, dict[Holder, None]]
 
 
 class LockTable:
-    def __init__(self, wound: Callable[[Holder], None]) -> None:
+    def __init__(
+        self, wound: Callable[[Holder], None], conflicts: Slowest[tuple[bytes, bool]]
+    ) -> None:
         """`wound` must release the holder, or see to it that it is released before long."""
         self._wound = wound
+        self._conflicts = conflicts
         self._points: dict[bytes, Holder | _Crowd] = {}
         self._ordered: SortedList[bytes] | None = None
         """The keys of `_points`. It is kept up only while ranges are being asked about."""
@@ -95,26 +100,35 @@ class LockTable:
 
     async def acquire(self, holder: Holder, claims: Iterable[Claim]) -> None:
         """Raises the holder's `released` error if it loses its locks first."""
-        remaining = iter(claims)
+        remaining, wounds = iter(claims), 0
+        contested: Span | None = None
         while True:
             holder.check_held()
             some = list(islice(remaining, _CLAIMS_PER_TURN))
-            for other in self.enter(holder, some):
+            for other, span in self.enter(holder, some).items():
                 if other not in holder._blockers and other.released is None:
                     holder._blockers[other] = None
                     other._blocking.append(holder)
+                    contested = contested or span
                     if other.rank > holder.rank:
                         self._wound(other)
+                        wounds += other.released is not None
             if len(some) < _CLAIMS_PER_TURN:
                 break
             await asyncio.sleep(0)
-        while holder._blockers and holder.released is None:
-            await holder._next_change()
+        started_ns = self._conflicts.raw_ns() if contested else 0
+        try:
+            while holder._blockers and holder.released is None:
+                await holder._next_change()
+        finally:
+            if contested:
+                subject = contested[0][:_KEY_BYTES_NOTED], not is_point(contested)
+                self._conflicts.note(subject, started_ns, wounds)
         holder.check_held()
 
-    def enter(self, holder: Holder, claims: Iterable[Claim]) -> list[Holder]:
-        """Records the claims without waiting, and returns who is in their way."""
-        in_the_way: dict[Holder, None] = {}
+    def enter(self, holder: Holder, claims: Iterable[Claim]) -> dict[Holder, Span]:
+        """Records the claims without waiting, and returns who is in their way, and of which."""
+        in_the_way: dict[Holder, Span] = {}
         points, own = self._points, holder.points
         for flag, start, end in claims:
             mode, span = int(flag), (start, end)
@@ -128,13 +142,13 @@ class LockTable:
                 continue
             for other in self._overlapping(span, 0 if mode == _EXCLUSIVE else mode):
                 if other is not holder:
-                    in_the_way[other] = None
+                    in_the_way[other] = span
             if is_one_key:
                 self._enter_point(holder, mode, start)
             else:
                 _merge_into(holder.ranges.setdefault(mode, []), start, end)
                 self._range_holders[holder] = None
-        return list(in_the_way)
+        return in_the_way
 
     def release(self, holder: Holder, error: TruespanError) -> None:
         if holder.released is not None:

@@ -1,18 +1,23 @@
-"""What a server's tablets report to Prometheus."""
+"""What a server's tablets report to Prometheus and to the console."""
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
+
+from truespan.runtime.clock import Clock
+from truespan.runtime.slowest import Slowest
 
 _BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
 
 class TabletMetrics:
-    def __init__(self, registry: CollectorRegistry) -> None:
+    def __init__(self, registry: CollectorRegistry, clock: Clock) -> None:
         def histogram(name: str, text: str) -> Histogram:
             return Histogram(name, text, buckets=_BUCKETS_S, registry=registry)
 
         def counter(name: str, text: str) -> Counter:
             return Counter(name, text, registry=registry)
 
+        self.conflicts: Slowest[tuple[bytes, bool]] = Slowest(clock.raw_ns)
+        """Waits for locks, by the first key asked for and whether a range began there."""
         self.replicas = Gauge("truespan_replicas", "Replicas on this server.", registry=registry)
         self.leaders = Gauge(
             "truespan_leaders", "Groups that this server leads.", registry=registry

@@ -5,7 +5,14 @@ from typing import Annotated, Literal
 
 import typer
 
-from truespan.cli.flags import LOCAL_ENDPOINT, Database, Encoding, Endpoints, Raw, Table
+from truespan.cli.commands.flags import (
+    Database,
+    Encoding,
+    Endpoints,
+    Raw,
+    Table,
+    load_lightly,
+)
 
 commands = typer.Typer(rich_markup_mode=None)
 
@@ -34,7 +41,8 @@ def import_rows(
     encoding: Encoding = None,
     raw: Raw = False,
     jobs: Annotated[int, typer.Option(min=1, max=64, metavar="N", help="Commits at once.")] = 4,
-    endpoints: Endpoints = None,
+    *,
+    endpoints: Endpoints,
 ) -> None:
     """Write a file's rows to a table, replacing values by key.
 
@@ -42,9 +50,7 @@ def import_rows(
     truespan import shop Items items.csv
     truespan import shop Orders orders.csv --dates dmy --decimal comma --time-zone Europe/Paris
     """
-    from truespan.server.messages_only import skip_client_library
-
-    skip_client_library()
+    load_lightly()
     from truespan.bulk.cells import Conventions
     from truespan.cli.bulk import format_of, run_import
     from truespan.schema.values import zone_named
@@ -53,7 +59,7 @@ def import_rows(
         conventions = Conventions(dates, decimal, zone_named(time_zone) if time_zone else None)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--time-zone") from None
-    where = endpoints or [LOCAL_ENDPOINT], database, table, file, format_of(file, format)
+    where = endpoints, database, table, file, format_of(file, format)
     raise typer.Exit(run_import(*where, conventions, encoding, raw, jobs))
 
 
@@ -64,18 +70,17 @@ def export(
     file: File,
     format: Format = None,
     raw: Raw = False,
-    endpoints: Endpoints = None,
+    *,
+    endpoints: Endpoints,
 ) -> None:
-    """Write a table's rows, as they are at one timestamp, to a file.
+    """Write one snapshot of a table's rows to a file.
 
     \b
     truespan export shop Items items.csv
     truespan export shop Items - --format json | gzip > items.jsonl.gz
     """
-    from truespan.server.messages_only import skip_client_library
-
-    skip_client_library()
+    load_lightly()
     from truespan.cli.bulk import format_of, run_export
 
-    where = endpoints or [LOCAL_ENDPOINT], database, table, file, format_of(file, format)
+    where = endpoints, database, table, file, format_of(file, format)
     raise typer.Exit(run_export(*where, raw))

@@ -5,13 +5,10 @@ from typing import Annotated
 
 import typer
 
-from truespan.cli.flags import LOCAL_ENDPOINT, Endpoints
+from truespan.cli.commands.flags import Database, Endpoints, load_lightly
 
 commands = typer.Typer(rich_markup_mode=None)
 
-Database = Annotated[
-    str, typer.Argument(metavar="DATABASE", help="A name, or projects/P/instances/I/databases/D.")
-]
 Location = Annotated[str, typer.Argument(metavar="LOCATION", help="A folder, or s3://BUCKET/PATH.")]
 ResultFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also write the outcome here, as JSON.")
@@ -22,7 +19,8 @@ ResultFile = Annotated[
 def backup(
     database: Database,
     location: Location,
-    endpoints: Endpoints = None,
+    *,
+    endpoints: Endpoints,
     at: Annotated[
         str | None,
         typer.Option(
@@ -38,18 +36,24 @@ def backup(
     ] = None,
     result_file: ResultFile = None,
 ) -> None:
-    """Copy a database, as it is at one timestamp, while it serves."""
-    _load_lightly()
+    """Copy a database, as it is at one timestamp, while it serves.
+
+    \b
+    truespan backup shop shop-monday
+    truespan backup shop s3://backups/shop --keep 7
+    """
+    load_lightly()
     from truespan.cli.backup import run_backup
 
-    run_backup(endpoints or [LOCAL_ENDPOINT], database, location, at, series, keep, result_file)
+    run_backup(endpoints, database, location, at, series, keep, result_file)
 
 
 @commands.command()
 def restore(
     location: Location,
     database: Database,
-    endpoints: Endpoints = None,
+    *,
+    endpoints: Endpoints,
     latest: Annotated[
         bool, typer.Option("--latest", help="LOCATION is a series: take its newest backup.")
     ] = False,
@@ -59,14 +63,13 @@ def restore(
     ] = None,
     result_file: ResultFile = None,
 ) -> None:
-    """Make a new database from a backup."""
-    _load_lightly()
+    """Make a new database from a backup.
+
+    \b
+    truespan restore shop-monday shop-copy
+    truespan restore s3://backups/shop shop --latest
+    """
+    load_lightly()
     from truespan.cli.backup import run_restore
 
-    run_restore(endpoints or [LOCAL_ENDPOINT], location, database, latest, request_id, result_file)
-
-
-def _load_lightly() -> None:
-    from truespan.server.messages_only import skip_client_library
-
-    skip_client_library()
+    run_restore(endpoints, location, database, latest, request_id, result_file)

@@ -15,7 +15,7 @@ from truespan.api.lifecycle_protocol import Migrate, Migrated
 from truespan.client.connection import Connection, database_path
 from truespan.errors import AlreadyExists, InvalidArgument, NotFound, TruespanError, Unavailable
 from truespan.shell.script import PLACE, Statement, split
-from truespan.spec.manifests import read_text
+from truespan.spec.text import read_text
 from truespan.sql.ddl import check_database_name
 from truespan.sql.parse.lexer import tokenize
 from truespan.sql.parse.source import Source
@@ -31,13 +31,16 @@ class FirstDatabase:
     statements: list[Statement]
 
     @classmethod
-    def read(cls, database: str, file: Path | None) -> Self:
+    def read(cls, database: str, file: Path | None, encoding: str | None = None) -> Self:
         """Finds the mistakes that need no server, before any is started."""
         name = database_path(database)
         check_database_name(names.last_part(name))
         names.DATABASE.check(name)
+        if file is None:
+            return cls(name, None, [])
+        text = read_text(file, encoding)
         try:
-            return cls(name, file, _split(read_text(file)) if file else [])
+            return cls(name, file, _split(text))
         except InvalidArgument as error:
             reason, line = _without_place(str(error))
             where = f"{file}:{line}" if line else file
@@ -83,9 +86,6 @@ class FirstDatabase:
 
 
 def _split(text: str) -> list[Statement]:
-    if "\0" in text:
-        raise InvalidArgument("it has NUL bytes, as UTF-16 with no byte-order mark does; use UTF-8")
-    text = re.sub(r"\r\n?", "\n", text)
     tokenize(Source(text))  # For its errors.
     if not (statements := split(text)):
         raise InvalidArgument("it has no statements; leave --ddl out for an empty database")

@@ -1,4 +1,4 @@
-"""The certificate flags, which every command takes, and `truespan certificate`."""
+"""The certificate flags, which most commands take, and `truespan certificate`."""
 
 import os
 from datetime import UTC, datetime, timedelta
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 certificates = typer.Typer(
     name="certificate", rich_markup_mode=None, help="Make a certificate authority and certificates."
 )
+_WITHOUT_TLS = ("certificate", "completion", "demo")
+
 NewFolder = Annotated[Path, typer.Argument(metavar="DIR", help="Where to write the three files.")]
 
 
@@ -52,7 +54,7 @@ def with_tls_flags(app: typer.Typer) -> Any:
     flags = typer.main.get_command(lender).params
     commands: list[Any] = [typer.main.get_command(app)]
     for command in commands:
-        if command.name != certificates.info.name:
+        if command.name not in _WITHOUT_TLS:
             command.params += flags
             commands += getattr(command, "commands", {}).values()
     return commands[0]
@@ -60,7 +62,11 @@ def with_tls_flags(app: typer.Typer) -> Any:
 
 @certificates.command("authority")
 def make_authority(folder: NewFolder) -> None:
-    """Make a certificate authority. Whoever has its key can do anything."""
+    """Make a certificate authority. Whoever has its key can do anything.
+
+    \b
+    truespan certificate authority ca
+    """
     from truespan.security.authority import new_authority
 
     if (folder / "tls.key").exists():
@@ -72,7 +78,9 @@ def make_authority(folder: NewFolder) -> None:
 def issue_certificate(
     folder: NewFolder,
     ca: Annotated[Path, typer.Option(metavar="DIR", help="The authority that signs it.")],
-    role: Annotated[Literal["reader", "writer", "admin", "node"], typer.Option()],
+    role: Annotated[
+        Literal["reader", "writer", "admin", "node"], typer.Option(help="What it may do.")
+    ],
     name: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Its holder. By default, the role.")
     ] = None,
@@ -80,9 +88,16 @@ def issue_certificate(
         list[str] | None,
         typer.Option(metavar="NAME", help="For a node: a name or address besides loopback's."),
     ] = None,
-    days: Annotated[int, typer.Option(min=1, max=3650, metavar="N")] = 365,
+    days: Annotated[
+        int, typer.Option(min=1, max=3650, metavar="N", help="How long it lasts.")
+    ] = 365,
 ) -> None:
-    """Issue a certificate, or renew the one in DIR."""
+    """Issue a certificate, or renew the one in DIR.
+
+    \b
+    truespan certificate issue shop --ca ca --role writer --name shop
+    truespan certificate issue node --ca ca --role node --host db.example
+    """
     from truespan.security.authority import LOOPBACK_HOSTS, is_authority, issue
     from truespan.security.credentials import Credentials
 

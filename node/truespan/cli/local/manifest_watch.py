@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from truespan.cli.shape import Manifest, Shape
+from truespan.cli.local.shape import Manifest, Shape
 from truespan.client.universe import UniverseClient
 from truespan.errors import TruespanError, Unavailable
 
@@ -15,10 +15,16 @@ _CALL_TIMEOUT_S = 2
 
 class ManifestWatch:
     def __init__(
-        self, path: Path, manifest: Manifest, shape: Shape, say: Callable[[str], None]
+        self,
+        path: Path,
+        encoding: str | None,
+        manifest: Manifest,
+        shape: Shape,
+        say: Callable[[str], None],
     ) -> None:
         self.is_handed_over = False
         self._path = path
+        self._encoding = encoding
         self._say = say
         self._seen = self._used = self._content()
         self._shape = shape
@@ -35,7 +41,7 @@ class ManifestWatch:
         if self._used != self._seen == seen:
             self._used = seen
             try:
-                self._adopt(Manifest.read(self._path), grow)
+                self._adopt(Manifest.read(self._path, self._encoding), grow)
             except (TruespanError, OSError) as error:
                 self._say(f"keeping the last good manifest: {error}")
         if not self.is_handed_over:

@@ -2,32 +2,34 @@
 
 import contextlib
 import os
+import shlex
 import signal
 import sys
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from truespan.cli.folder import Folder
-from truespan.cli.manifest_watch import ManifestWatch
-from truespan.cli.plan import Plan, make_plan
-from truespan.cli.shape import Request, Shape
+from truespan.cli.commands.flags import LOCAL_ENDPOINT
+from truespan.cli.local.folder import Folder
+from truespan.cli.local.manifest_watch import ManifestWatch
+from truespan.cli.local.plan import Plan, Ports, make_plan
+from truespan.cli.local.shape import Request, Shape
+from truespan.cli.local.supervisor import stop_all
 from truespan.cli.status import fetch_status
-from truespan.cli.supervisor import stop_all
 from truespan.errors import FailedPrecondition, Unavailable
 from truespan.security.authority import hosts_of
-from truespan.security.choice import SERVER_NAME, tls_folder
+from truespan.security.choice import SERVER_NAME, is_loopback, tls_folder
 from truespan.security.credentials import Credentials
 from truespan.server.addresses import Addresses
 from truespan.spec.settings import write_settings
 
 if TYPE_CHECKING:  # It loads the SQL parser, which most starts do without.
-    from truespan.cli.first_database import FirstDatabase
+    from truespan.cli.local.first_database import FirstDatabase
 
-_LOOPBACK = "127.0.0.1"
 _TURN_S = 0.1
 _EXPLAIN_EVERY_S = 10.0
 _DEFAULT_INSTANCE = "The instance projects/default/instances/default"
+_IN_DEFAULT_INSTANCE = "projects/default/instances/default/databases/"
 
 _HOW_TO_CONNECT = """\
 ready on {endpoints}
@@ -35,7 +37,9 @@ ready on {endpoints}
   Point any Spanner client at any of them, {how}
   {resource} is there already.
 
-  Status   {truespan} status --endpoint {endpoint}{flags}
+  Console  {console}
+  SQL      {truespan} sql {database}{flags}
+  Status   {truespan} status{flags}
   Metrics  http://{http}/metrics
   Logs     {logs}
 
@@ -43,21 +47,21 @@ Ctrl-C stops it. The data stays in {folder}.
 """
 
 
-def run_universe(
-    path: Path, first_port: int, request: Request, first: "FirstDatabase | None"
-) -> None:
+def run_universe(path: Path, ports: Ports, request: Request, first: "FirstDatabase | None") -> None:
     folder = Folder(path)
-    if certificates := tls_folder(_LOOPBACK):
+    if certificates := tls_folder(ports.bind_host):
         ours = Credentials.read(certificates).checked_for_node(certificates)
-        if (name := os.environ.get(SERVER_NAME) or _LOOPBACK) not in hosts_of(ours.certificate):
+        if (name := os.environ.get(SERVER_NAME) or ports.advertised_host) not in hosts_of(
+            ours.certificate
+        ):
             raise FailedPrecondition(f"the certificate in {certificates} does not name {name}")
     with folder.held(), contextlib.ExitStack() as reservations:
         previous = folder.read_shape()
         shape = request.shape(previous, lambda name: _is_drained(folder, name))
-        universe = _Universe(folder, first_port, reservations, shape)
+        universe = _Universe(folder, ports, reservations, shape)
         watch = None
         if request.manifest and request.declared:
-            watch = ManifestWatch(request.manifest, request.declared, shape, _say)
+            watch = ManifestWatch(request.manifest, request.encoding, request.declared, shape, _say)
         signals = _catch_signals()
         _say(f"{'resuming' if previous else 'creating'} {_describe(shape)}")
         try:
@@ -71,10 +75,10 @@ def run_universe(
 
 class _Universe:
     def __init__(
-        self, folder: Folder, first_port: int, reservations: contextlib.ExitStack, shape: Shape
+        self, folder: Folder, ports: Ports, reservations: contextlib.ExitStack, shape: Shape
     ) -> None:
         self.folder = folder
-        self._first_port = first_port
+        self._ports = ports
         self._reservations = reservations
         self.plan = self._prepare(shape, None)
 
@@ -86,7 +90,7 @@ class _Universe:
 
     def _prepare(self, shape: Shape, running: Plan | None) -> Plan:
         with contextlib.ExitStack() as reserved:
-            plan = make_plan(shape, self.folder, self._first_port, reserved, running)
+            plan = make_plan(shape, self.folder, self._ports, reserved, running)
             self.folder.write_shape(shape)
             write_settings(self.folder.settings, plan.settings)
             self._reservations.push(reserved.pop_all())
@@ -94,7 +98,7 @@ class _Universe:
 
 
 def _is_drained(folder: Folder, name: str) -> bool:
-    from truespan.cli.drained import is_drained  # Seldom needed, and it loads RocksDB.
+    from truespan.cli.local.drained import is_drained  # Seldom needed, and it loads RocksDB.
 
     return is_drained(folder.servers / name)
 
@@ -176,16 +180,23 @@ def _endpoints(plan: Plan) -> list[str]:
 def _how_to_connect(plan: Plan, folder: Folder, database: str | None) -> str:
     endpoints = _endpoints(plan)
     first = next(iter(plan.addresses.values()))
-    certificates = tls_folder(_LOOPBACK)
+    certificates = tls_folder(first.bind_host)
     in_plain_text = f"in plain text:\n    export SPANNER_EMULATOR_HOST={endpoints[0]}"
+    truespan, http = _own_command(), first.advertised(first.http_port)
+    flags = "" if endpoints[0] == LOCAL_ENDPOINT else f" --endpoint {endpoints[0]}"
+    if certificates:
+        flags += f" --tls-dir {shlex.quote(str(certificates))}"
+    elif not is_loopback(first.advertised_host):
+        flags += " --plain-text"
     return _HOW_TO_CONNECT.format(
         how="with a client certificate." if certificates else in_plain_text,
         resource=f"The database {database}" if database else _DEFAULT_INSTANCE,
-        flags=f" --tls-dir {certificates}" if certificates else "",
+        console=f"{truespan} console{flags}" if certificates else f"http://{http}/",
+        database=database.removeprefix(_IN_DEFAULT_INSTANCE) if database else "DATABASE",
+        flags=flags,
         endpoints=", ".join(endpoints),
-        endpoint=endpoints[0],
-        truespan=_own_command(),
-        http=first.advertised(first.http_port),
+        truespan=truespan,
+        http=http,
         logs=folder.logs,
         folder=folder.path,
     )

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import msgspec
 
-from truespan.cli.shape import Shape
+from truespan.cli.local.shape import Shape
 from truespan.errors import FailedPrecondition, check_format
 
 VERSION = 1

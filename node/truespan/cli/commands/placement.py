@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from truespan.cli.flags import LOCAL_ENDPOINT, AsJson, Endpoint, Table
+from truespan.cli.commands.flags import AsJson, Database, Endpoints, Table, one_of
 from truespan.errors import InvalidArgument
 
 commands = typer.Typer(rich_markup_mode=None)
@@ -14,7 +14,6 @@ commands = typer.Typer(rich_markup_mode=None)
 _TAKES_KEYS = {"ignore_unknown_options": True}
 _KEY_HELP = "The first values of a primary key. BYTES are in base64."
 
-Database = Annotated[str, typer.Argument(metavar="DATABASE", help="Its id, or its full name.")]
 Key = Annotated[list[str], typer.Argument(metavar="KEY...", help=_KEY_HELP)]
 OptionalKey = Annotated[list[str] | None, typer.Argument(metavar="[KEY]...", help=_KEY_HELP)]
 NoWait = Annotated[bool, typer.Option("--no-wait", help="Return once the request is stored.")]
@@ -33,14 +32,19 @@ def locate(
     database: Database,
     table: Table,
     key: OptionalKey = None,
-    endpoint: Endpoint = LOCAL_ENDPOINT,
+    *,
+    endpoints: Endpoints,
     as_json: AsJson = False,
 ) -> None:
-    """Show the group, leader and replicas that hold a row, or would."""
+    """Show the group, leader and replicas of a row.
+
+    \b
+    truespan locate shop Items 42
+    """
     from truespan.cli import placement
     from truespan.server.universe_protocol import Row
 
-    placement.locate(endpoint, Row(database, table, _values(key)), as_json)
+    placement.locate(one_of(endpoints), Row(database, table, _values(key)), as_json)
 
 
 @commands.command(context_settings=_TAKES_KEYS)
@@ -58,15 +62,21 @@ def move(
     end: Annotated[
         list[str] | None, typer.Option(metavar="VALUE", help="The first key to leave, likewise.")
     ] = None,
-    endpoint: Endpoint = LOCAL_ENDPOINT,
+    *,
+    endpoints: Endpoints,
     no_wait: NoWait = False,
 ) -> None:
-    """Move the directories of a key, a range or a whole table to another group."""
+    """Move a key, a range or a whole table to another group.
+
+    \b
+    truespan move shop Items 42 --to 2
+    truespan move shop Items --start 100 --end 200 --to 3
+    """
     from truespan.cli import placement
     from truespan.server.universe_protocol import Move
 
     request = Move(database, table, to, _values(key), tuple(start or ()), tuple(end or ()))
-    placement.move(endpoint, request, not no_wait)
+    placement.move(one_of(endpoints), request, not no_wait)
 
 
 @commands.command(context_settings=_TAKES_KEYS)
@@ -74,24 +84,35 @@ def split(
     database: Database,
     table: Table,
     key: Key,
-    endpoint: Endpoint = LOCAL_ENDPOINT,
+    *,
+    endpoints: Endpoints,
     no_wait: NoWait = False,
 ) -> None:
-    """Start a new range, in a group of its own, at a key."""
+    """Start a new range, in a group of its own, at a key.
+
+    \b
+    truespan split shop Items 1000
+    """
     from truespan.cli import placement
     from truespan.server.universe_protocol import Row
 
-    placement.split(endpoint, Row(database, table, _values(key)), not no_wait)
+    placement.split(one_of(endpoints), Row(database, table, _values(key)), not no_wait)
 
 
 @commands.command()
 def drain(
     server: Annotated[str, typer.Argument(metavar="SERVER", help="As `status` lists it.")],
     undo: Annotated[bool, typer.Option("--undo", help="Let it take replicas again.")] = False,
-    endpoint: Endpoint = LOCAL_ENDPOINT,
+    *,
+    endpoints: Endpoints,
     no_wait: NoWait = False,
 ) -> None:
-    """Move a server's replicas to the other servers of its zone."""
+    """Move a server's replicas to the other servers of its zone.
+
+    \b
+    truespan drain zone-a-1
+    truespan drain zone-a-1 --undo
+    """
     from truespan.cli import placement
 
-    placement.drain(endpoint, server, undo, not no_wait)
+    placement.drain(one_of(endpoints), server, undo, not no_wait)

@@ -67,10 +67,10 @@ class Manifest:
     _policy: Callable[[Iterable[str]], Policy]
 
     @classmethod
-    def read(cls, path: Path) -> "Manifest":
+    def read(cls, path: Path, encoding: str | None = None) -> "Manifest":
         from truespan.spec.manifests import load_manifests  # pydantic is slow to import.
 
-        universe, zones = load_manifests(path)
+        universe, zones = load_manifests(path, encoding)
         specs = {zone.metadata.name: zone.spec for zone in zones}
         counts = {name: spec.servers for name, spec in specs.items()}
         types: dict[str, str] = {n: s.type for n, s in specs.items() if s.type != _READ_WRITE}
@@ -91,12 +91,13 @@ class Request:
     zones: int | None = None
     servers_per_zone: int | None = None
     manifest: Path | None = None
+    encoding: str | None = None
 
     @cached_property
     def declared(self) -> Manifest | None:
         if self.manifest and (self.zones or self.servers_per_zone):
             raise InvalidArgument("-f declares the zones, so drop --zones and --servers-per-zone")
-        return Manifest.read(self.manifest) if self.manifest else None
+        return Manifest.read(self.manifest, self.encoding) if self.manifest else None
 
     def shape(
         self, previous: Shape | None, is_drained: Callable[[str], bool] = lambda _name: False

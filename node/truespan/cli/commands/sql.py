@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from truespan.cli.flags import LOCAL_ENDPOINT, Database, Encoding, Endpoints, Raw
+from truespan.cli.commands.flags import Database, Encoding, Endpoints, Raw, load_lightly
 
 commands = typer.Typer(rich_markup_mode=None)
 
@@ -30,7 +30,8 @@ def sql(
     ] = "STRONG",
     raw: Raw = False,
     encoding: Encoding = None,
-    endpoints: Endpoints = None,
+    *,
+    endpoints: Endpoints,
 ) -> None:
     """Run SQL: at a prompt, or from -e, -f or standard input.
 
@@ -41,11 +42,9 @@ def sql(
     """
     if given and file:
         raise typer.BadParameter("give -e or -f, not both")
-    from truespan.server.messages_only import skip_client_library
-
-    skip_client_library()
+    load_lightly()
     from truespan.cli.sql import read_scripts, run_sql
     from truespan.shell.output import Output
 
     scripts, output = read_scripts(given or (), file, encoding), Output(format, raw)
-    raise typer.Exit(run_sql(endpoints or [LOCAL_ENDPOINT], database, scripts, output, staleness))
+    raise typer.Exit(run_sql(endpoints, database, scripts, output, staleness))

@@ -1,0 +1,1 @@
+"""The arguments, flags and help of every command. Nothing here imports much until it is run."""
