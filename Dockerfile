@@ -19,7 +19,7 @@ RUN python -c 'import tomllib; project = tomllib.load(open("pyproject.toml", "rb
 print(*project["dependencies"], sep="\n")' >dependencies.txt \
  && pip install --constraint /wheels/requirements.txt --requirement dependencies.txt
 
-COPY README.md ./
+COPY README.md LICENSE ./
 COPY node node
 COPY operator operator
 RUN pip install --no-deps . && pip uninstall --yes pip setuptools
@@ -27,5 +27,8 @@ RUN pip install --no-deps . && pip uninstall --yes pip setuptools
 FROM $BASE_IMAGE
 COPY --from=build /opt/truespan /opt/truespan
 ENV PATH=/opt/truespan/bin:$PATH PYTHONUNBUFFERED=1
+# Where `truespan up` keeps its data.
+RUN install --directory --owner 10001 --group 10001 /data
+WORKDIR /data
 USER 10001:10001
 ENTRYPOINT ["truespan"]
