@@ -28,7 +28,7 @@ monitoring:
   podMonitor: false
   # Install monitoring/alerts.yaml as a PrometheusRule. Needs the Prometheus Operator.
   alerts: false
-  # Install monitoring/truetime-dashboard.json in a ConfigMap that Grafana's sidecar finds.
+  # Install the two dashboards of monitoring/ in a ConfigMap that Grafana's sidecar finds.
   dashboard: false
   # For those objects, such as the release label that your Prometheus selects.
   labels: {}

@@ -1,50 +1,15 @@
-"""A universe on three real chrony servers, on loopback. With -x they never touch the clock."""
+"""A universe on three real chrony servers."""
 
 import contextlib
-import getpass
-import itertools
-import subprocess
 import time
 
 import pytest
 
 from tests.clients.bank import Bank
-from tests.support.truetime import manifest, metric, time_holds, timeslave_http
-from tests.support.universe import LocalUniverse, eventually, free_ports, refusal, run_truespan
+from tests.debian.chrony import LIE_S, Masters, on_masters, wait_for_standing
+from tests.support.truetime import metric, time_holds, timeslave_http
+from tests.support.universe import eventually, refusal, run_truespan
 from truespan.cli.truetime import fetch_time
-
-LIE_S = 2.5
-
-
-class Masters:
-    def __init__(self, chronyd, folder, cleanup):
-        self._chronyd, self._folder, self._cleanup = chronyd, folder, cleanup
-        first = free_ports(3)
-        self.ports = dict(zip(("honest", "other", "liar"), itertools.count(first)))
-        self.running = {}
-        for name in self.ports:
-            self.start(name)
-
-    def address(self, name):
-        return f"127.0.0.1:{self.ports[name]}"
-
-    def start(self, name):
-        source = ["local stratum 1"]
-        if name == "liar":
-            # It follows an honest one at an offset, and is as sure of itself as they are.
-            follow = f"server 127.0.0.1 port {self.ports['honest']} minpoll -2 maxpoll -2"
-            source = [f"{follow} offset {LIE_S}"]
-        listen = [f"port {self.ports[name]}", "bindaddress 127.0.0.1", "allow 127.0.0.1"]
-        files = ["cmdport 0", "bindcmdaddress /", f"pidfile {self._folder}/{name}.pid"]
-        flags = ["-x", "-d", "-4", "-U", "-u", getpass.getuser()]
-        process = subprocess.Popen([self._chronyd, *flags, *source, *listen, *files])
-        self.running[name] = process
-        self._cleanup.callback(process.wait)
-        self._cleanup.callback(process.terminate)
-
-    def stop(self, name):
-        self.running[name].terminate()
-        self.running[name].wait()
 
 
 @pytest.fixture(scope="module")
@@ -55,17 +20,8 @@ def masters(program, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def universe(masters, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("masters")
-    addresses = [masters.address(name) for name in masters.ports]
-    path = manifest(folder, source="Masters", masters=addresses, pollSeconds=1)
-    with LocalUniverse(folder, "-f", path) as running:
-        wait_for_standing(running, masters.address("liar"), "rejected")
+    with on_masters(tmp_path_factory.mktemp("masters"), masters) as running:
         yield running
-
-
-def wait_for_standing(universe, master, standing):
-    http, labels = timeslave_http(universe), {"master": master, "standing": standing}
-    eventually(lambda: metric(http, "true_time_master_standing", **labels), f"{master} {standing}")
 
 
 def test_the_liar_is_rejected_and_reported(universe, masters):

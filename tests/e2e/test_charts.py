@@ -61,4 +61,5 @@ def test_monitoring_is_installed_only_when_asked_for() -> None:
     assert monitored["PodMonitor"]["metadata"]["labels"]["release"] == "ours"
     assert monitored["PrometheusRule"]["spec"]["groups"][0]["rules"]
     assert monitored["ConfigMap"]["metadata"]["labels"]["grafana_dashboard"] == "1"
-    assert json.loads(monitored["ConfigMap"]["data"]["truespan-truetime.json"])["panels"]
+    for name in ("truespan-database.json", "truespan-truetime.json"):
+        assert json.loads(monitored["ConfigMap"]["data"][name])["panels"]

@@ -47,5 +47,6 @@ kind: ConfigMap
 metadata: {{- include "operator.monitoringMetadata" . | nindent 2 }}
     grafana_dashboard: "1"
 data:
+  truespan-database.json: {{ .Files.Get "monitoring/database-dashboard.json" | quote }}
   truespan-truetime.json: {{ .Files.Get "monitoring/truetime-dashboard.json" | quote }}
 {{- end }}
