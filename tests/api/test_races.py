@@ -30,6 +30,7 @@ class Server:
 
     def __init__(self, node):
         self.catalog = node.gateway.catalog
+        self.stored = node.gateway.records
         held = HeldTransactions()
         self.records = Records(node.gateway, "session", spanner_pb.Session)
         self.sessions = Sessions(
@@ -163,7 +164,7 @@ def test_expired_records_are_hidden_and_then_deleted(play):
         await asyncio.sleep(2)
         assert await server.records.get("brief") is None
         await server.records.delete_expired()
-        assert list(await server.catalog.list_records("session/")) == ["session/lasting"]
+        assert list(await server.stored.under("session/")) == ["session/lasting"]
 
     play(scenario)
 

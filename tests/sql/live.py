@@ -67,7 +67,7 @@ class LiveDatabase:
 
     async def ended(self, job):
         async with asyncio.timeout(120):
-            while job.name in [j.name for j in await self.on(lambda g: list_jobs(g.catalog))]:
+            while job.name in [j.name for j in await self.on(lambda g: list_jobs(g.records))]:
                 await asyncio.sleep(0.2)
         return self.servers.announced[job.name][-1]
 

@@ -14,11 +14,11 @@ from truespan.api.schema_operations import operation_of
 from truespan.api.statements import schema_of
 from truespan.api.status import InstanceNotFound
 from truespan.errors import InvalidArgument, Unavailable
-from truespan.placement.database import RESTORING
+from truespan.placement.database import RESTORING, Database
 from truespan.schema.model import Schema
 from truespan.sql.ddl import apply_ddl_gently, options_ddl, parse_create_database, schema_ddl
 from truespan.sql.online.jobs import Job
-from truespan.transaction.catalog import Database, DatabaseNotFound
+from truespan.transaction.catalog import DatabaseNotFound
 from truespan.transaction.gateway import Gateway
 
 _PATIENCE_S = 1.0

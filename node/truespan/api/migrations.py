@@ -14,12 +14,14 @@ from truespan.api.databases import Databases
 from truespan.api.lifecycle_protocol import Drop, Dropped, Migrate, Migrated
 from truespan.api.statements import SCHEMA_ERRORS, schema_of
 from truespan.errors import AlreadyExists, InvalidArgument, TruespanError, Unimplemented
+from truespan.placement.database import Database
 from truespan.schema.model import Schema
 from truespan.sql.ddl import apply_ddl_gently, check_database_name
 from truespan.sql.online.jobs import Job
 from truespan.sql.parse.lexer import tokenize
 from truespan.sql.parse.source import Source
-from truespan.transaction.catalog import Database, DatabaseNotFound, Overtaken
+from truespan.transaction.catalog import DatabaseNotFound
+from truespan.transaction.records import Overtaken
 
 
 class _Refused(InvalidArgument):

@@ -1,4 +1,4 @@
-"""Long-running operations. Each is a catalog record, so a client may poll any server."""
+"""Long-running operations. Each is a stored record, so a client may poll any server."""
 
 import contextlib
 import logging

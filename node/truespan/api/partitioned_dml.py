@@ -15,10 +15,10 @@ from truespan.api.results import describe
 from truespan.api.statements import Sql, Statements
 from truespan.api.tokens import Resume, resume_fingerprint
 from truespan.errors import InvalidArgument, OutcomeUnknown, Unavailable, Unimplemented
+from truespan.placement.database import Database
 from truespan.schema.limits import TransactionTooLarge
 from truespan.schema.reads import closing
 from truespan.storage.spans import from_key, point
-from truespan.transaction.catalog import Database
 from truespan.transaction.gateway import Gateway
 from truespan.transaction.read_write import ReadWriteTransaction
 

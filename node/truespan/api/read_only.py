@@ -17,12 +17,12 @@ from truespan.api.results import Responder, Result
 from truespan.api.statements import SCHEMA_ERRORS, Sql, Statements
 from truespan.api.tokens import Resume, encode_transaction
 from truespan.errors import InvalidArgument, Unavailable
+from truespan.placement.database import Database
 from truespan.placement.proxy import NEARBY, Direction
 from truespan.runtime.clock import MICROSECOND_NS, SECOND_NS
 from truespan.schema.values import MAX_TIMESTAMP_NS, MIN_TIMESTAMP_NS
 from truespan.storage.spans import Span
 from truespan.tablet.protocol import StaleCatalog
-from truespan.transaction.catalog import Database
 from truespan.transaction.gateway import Gateway
 from truespan.transaction.snapshot import Snapshot
 

@@ -29,11 +29,11 @@ from truespan.errors import (
     TruespanError,
     Unavailable,
 )
+from truespan.placement.database import Database
 from truespan.runtime.tasks import Tasks
 from truespan.schema.mutations import commit_mutations
 from truespan.sql.formulas import compile_formula
 from truespan.tablet.protocol import OUTCOME_RETENTION_NS
-from truespan.transaction.catalog import Database
 from truespan.transaction.gateway import Gateway
 from truespan.transaction.identifier import TransactionId
 from truespan.transaction.read_write import ReadWriteTransaction

@@ -18,8 +18,8 @@ from truespan.api.recent import Recent
 from truespan.api.records import Records
 from truespan.api.status import SessionNotFound
 from truespan.errors import InvalidArgument, check_format
+from truespan.placement.database import Database
 from truespan.runtime.clock import SECOND_NS
-from truespan.transaction.catalog import Database
 from truespan.transaction.gateway import Gateway
 
 _FORMAT = 1

@@ -6,9 +6,9 @@ from truespan.api.messages import Message, database_pb, spanner_pb
 from truespan.api.mutations import decode_key_set
 from truespan.api.statements import schema_of
 from truespan.errors import InvalidArgument, Unimplemented
+from truespan.placement.database import Database
 from truespan.runtime.clock import SECOND_NS
 from truespan.schema.directories import directory_start
-from truespan.transaction.catalog import Database
 from truespan.transaction.gateway import Gateway
 from truespan.transaction.placing import DEFAULT_PIN_NS
 

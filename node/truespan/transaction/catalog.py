@@ -1,4 +1,4 @@
-"""The databases, and the API's own records, as rows of the root group.
+"""The databases, as rows of the root group.
 
 Gateways cache databases with no expiry. A change raises the database's epoch in each of its groups,
 in the same transaction, so a group refuses whoever has missed it.
@@ -6,10 +6,9 @@ in the same transaction, so a group refuses whoever has missed it.
 
 import asyncio
 import contextlib
-from collections.abc import Awaitable, Callable, Iterable, Mapping
-from typing import NamedTuple, TypeVar
+from collections.abc import Awaitable, Callable, Iterable
+from typing import TypeVar
 
-import msgspec
 from msgspec.msgpack import encode
 from msgspec.structs import replace
 
@@ -21,19 +20,21 @@ from truespan.placement.peers import Peers
 from truespan.placement.roster import RosterCopy
 from truespan.runtime.clock import SECOND_NS
 from truespan.runtime.rpc import Method, Rpc, ServerId
-from truespan.storage.spans import Span, point, with_prefix
-from truespan.tablet.system_keys import DATABASES, LAST_DATABASE_ID, RECORDS, ROOT_GROUP
-from truespan.tablet.writes import Delete, Expect, ExpectationFailed, Patch, Put, Row, RowWrite
+from truespan.storage.spans import point, with_prefix
+from truespan.tablet.system_keys import DATABASES, LAST_DATABASE_ID, ROOT_GROUP
+from truespan.tablet.writes import Delete, Patch, Put
 from truespan.transaction.read_write import ReadWriteTransaction
 from truespan.transaction.reader import Reader
+from truespan.transaction.records import Swap
+from truespan.transaction.system_rows import BODY, SYSTEM, decode_cell, present, read, transact
 from truespan.transaction.transactions import Transactions
 
-__all__ = ["Catalog", "Database", "DatabaseNotFound", "Overtaken", "Swap"]
+__all__ = ["Catalog", "Database", "DatabaseNotFound"]
 
 T = TypeVar("T")
 
-_BODY, _CREATED, _SCHEMA_CHANGED = range(3)
-_SYSTEM = Database.system()
+_CREATED, _SCHEMA_CHANGED = 1, 2
+"""The cells after `BODY`, which hold commit timestamps."""
 _TELL_PEERS_S = 0.25
 _ASK_LEADER_S = 1.0
 _SURELY_STALE_NS = 2 * SECOND_NS
@@ -48,18 +49,6 @@ class DatabaseNotFound(NotFound):
 
     def __str__(self) -> str:
         return f"Database not found: {self.name}"
-
-
-class Overtaken(Exception):
-    """What a change was worked out from has been changed by another."""
-
-
-class Swap(NamedTuple):
-    """Sets records, or with None deletes them, provided that one record is still as expected."""
-
-    key: str
-    expected: bytes | None
-    records: Mapping[str, bytes | None]
 
 
 class Catalog:
@@ -90,7 +79,7 @@ class Catalog:
         if not refresh and (cached := self._cache.get(name)):
             return cached
         try:
-            self._cache[name] = database = await _read_database(self._present(), name)
+            self._cache[name] = database = await _read_database(present(self._transactions), name)
         except DatabaseNotFound:
             self._cache.pop(name, None)
             self._distrusted.discard(name)
@@ -102,13 +91,13 @@ class Catalog:
         """As the cache or this zone's replica has it, which needs no leader. It may be stale."""
         if name not in self._cache and name not in self._distrusted:
             with contextlib.suppress(DatabaseNotFound):
-                timestamp_ns = await self._transactions.bounded_timestamp(_SYSTEM, at_least_ns)
+                timestamp_ns = await self._transactions.bounded_timestamp(SYSTEM, at_least_ns)
                 if timestamp_ns >= self._transactions.present_ns() - _SURELY_STALE_NS:
                     # The zone may have been cut off a moment ago.
                     with contextlib.suppress(TimeoutError, Unavailable):
                         async with asyncio.timeout(_ASK_LEADER_S):
                             return await self.database(name)
-                snapshot = self._transactions.snapshot(_SYSTEM, timestamp_ns)
+                snapshot = self._transactions.snapshot(SYSTEM, timestamp_ns)
                 database = await _read_database(snapshot, name)
                 # Kept, since a later read may be at a timestamp that this replica cannot serve.
                 if name not in self._distrusted:
@@ -131,21 +120,21 @@ class Catalog:
             return database
         if timestamp_ns < database.created_ns:
             raise FailedPrecondition("The read timestamp is before the database was created")
-        then = await _read_database(self._transactions.snapshot(_SYSTEM, timestamp_ns), name)
+        then = await _read_database(self._transactions.snapshot(SYSTEM, timestamp_ns), name)
         if not {*then.tables} <= {*database.tables, *database.dropped}:
             raise FailedPrecondition("The read timestamp is before a dropped table was erased")
         return replace(database, version=then.version, schema=then.schema, schema_ns=then.schema_ns)
 
     async def list_databases(self, prefix: str) -> list[Database]:
-        return await _read_databases(self._present(), prefix)
+        return await _read_databases(present(self._transactions), prefix)
 
     async def list_databases_nearby(self) -> list[Database]:
         """As this zone's replica has them at its safe time, which needs no leader and no TrueTime.
 
         With no such replica, or one that has heard from no leader since it began, it needs both.
         """
-        timestamp_ns = await self._transactions.bounded_timestamp(_SYSTEM, 0)
-        return await _read_databases(self._transactions.snapshot(_SYSTEM, timestamp_ns), "")
+        timestamp_ns = await self._transactions.bounded_timestamp(SYSTEM, 0)
+        return await _read_databases(self._transactions.snapshot(SYSTEM, timestamp_ns), "")
 
     async def create_database(
         self, name: str, schema: bytes, root_table_ids: Iterable[int]
@@ -153,11 +142,11 @@ class Catalog:
         tables = list(root_table_ids)
 
         async def create(transaction: ReadWriteTransaction) -> Database:
-            last = await _read(transaction, point(LAST_DATABASE_ID))
-            if await _read(transaction, point(DATABASES + name.encode())):
+            last = await read(transaction, point(LAST_DATABASE_ID))
+            if await read(transaction, point(DATABASES + name.encode())):
                 raise AlreadyExists(f"Database already exists: {name}")
-            id = _body(last[0][1], int) + 1 if last else 1
-            transaction.write([Put(LAST_DATABASE_ID, encode({_BODY: id}))])
+            id = decode_cell(last[0][1], int) + 1 if last else 1
+            transaction.write([Put(LAST_DATABASE_ID, encode({BODY: id}))])
             empty = Database(name, id, 0, b"", 0, LocationMap.all_in(ROOT_GROUP))
             return await _store(transaction, empty, self._altered(empty, schema, tables))
 
@@ -174,7 +163,7 @@ class Catalog:
         async def alter(transaction: ReadWriteTransaction) -> Database:
             old = await _read_database(transaction, name)
             if swap:
-                await _swap(transaction, swap)
+                await swap.add_to(transaction)
             return await _store(transaction, old, self._altered(old, *change(old)))
 
         return await self._change(name, alter)
@@ -187,7 +176,7 @@ class Catalog:
 
         async def publish(transaction: ReadWriteTransaction) -> Database:
             old = await _read_same_database(transaction, staged)
-            if await _read(transaction, point(DATABASES + name.encode())):
+            if await read(transaction, point(DATABASES + name.encode())):
                 raise AlreadyExists(f"Database already exists: {name}")
             transaction.write([Delete(*point(DATABASES + old.name.encode()))])
             unborn = replace(old, name=name, created_ns=0, move=None)
@@ -235,36 +224,6 @@ class Catalog:
 
         await self._change(database.name, switch, urgent=True)
 
-    async def get_record(self, key: str) -> bytes | None:
-        rows = await _read(self._present(), point(RECORDS + key.encode()))
-        return _body(rows[0][1], bytes) if rows else None
-
-    async def list_records(self, prefix: str) -> dict[str, bytes]:
-        rows = await _read(self._present(), with_prefix(RECORDS + prefix.encode()))
-        return {key[len(RECORDS) :].decode(): _body(cells, bytes) for key, cells in rows}
-
-    async def put_records(self, records: Mapping[str, bytes], create: bool = False) -> None:
-        expect = Expect.ABSENT if create else Expect.ANYTHING
-        try:
-            await self._write(
-                [Put(RECORDS + k.encode(), encode({_BODY: v}), expect) for k, v in records.items()]
-            )
-        except ExpectationFailed as failure:
-            raise AlreadyExists(f"Already exists: {list(records)[failure.index]}") from None
-
-    async def swap_records(self, swap: Swap) -> None:
-        async def write(transaction: ReadWriteTransaction) -> None:
-            await _swap(transaction, swap)
-            await transaction.commit()
-
-        await self._transactions.retry(_system, write)
-
-    async def delete_records(self, keys: Iterable[str]) -> None:
-        await self._write([Delete(*point(RECORDS + key.encode())) for key in keys])
-
-    def _present(self) -> Reader:
-        return self._transactions.snapshot(_SYSTEM, self._transactions.strong_timestamp())
-
     def _altered(self, old: Database, schema: bytes, root_table_ids: Iterable[int]) -> Database:
         if (roster := self._roster.current) is None:
             raise Unavailable("This server has not joined its universe yet")
@@ -272,18 +231,11 @@ class Catalog:
         new = replace(old, version=old.version + 1, schema=schema, retention_ns=retention_ns)
         return with_tables(new, tuple(root_table_ids), roster, self._schemas, now_ns)
 
-    async def _write(self, writes: list[RowWrite]) -> None:
-        async def write(transaction: ReadWriteTransaction) -> None:
-            transaction.write(writes)
-            await transaction.commit()
-
-        await self._transactions.retry(_system, write)
-
     async def _change(
         self, name: str, work: Callable[[ReadWriteTransaction], Awaitable[T]], urgent: bool = False
     ) -> T:
         try:
-            result = await self._transactions.retry(_system, work, urgent)
+            result = await transact(self._transactions, work, urgent)
         finally:
             await self._on_forget(name)
         # Only to spare the other gateways an abort.
@@ -301,22 +253,14 @@ class Catalog:
         self.changes_seen += 1
 
 
-async def _system() -> Database:
-    return _SYSTEM
-
-
-async def _read(reader: Reader, span: Span) -> list[Row]:
-    return [row async for page in reader.scan([span]) for row in page]
-
-
 async def _read_database(reader: Reader, name: str) -> Database:
-    if rows := await _read(reader, point(DATABASES + name.encode())):
+    if rows := await read(reader, point(DATABASES + name.encode())):
         return _decode_database(rows[0][1])
     raise DatabaseNotFound(name)
 
 
 async def _read_databases(reader: Reader, prefix: str) -> list[Database]:
-    rows = await _read(reader, with_prefix(DATABASES + prefix.encode()))
+    rows = await read(reader, with_prefix(DATABASES + prefix.encode()))
     return [_decode_database(cells) for _, cells in rows]
 
 
@@ -326,21 +270,11 @@ async def _read_same_database(reader: Reader, known: Database) -> Database:
     return database
 
 
-async def _swap(transaction: ReadWriteTransaction, swap: Swap) -> None:
-    rows = await _read(transaction, point(RECORDS + swap.key.encode()))
-    if (_body(rows[0][1], bytes) if rows else None) != swap.expected:
-        raise Overtaken
-    for name, record in swap.records.items():
-        key = RECORDS + name.encode()
-        write = Delete(*point(key)) if record is None else Put(key, encode({_BODY: record}))
-        transaction.write([write])
-
-
 async def _store(transaction: ReadWriteTransaction, old: Database, new: Database) -> Database:
     new, charters = charters_between(old, new)
     stamped = [_CREATED] * (not old.created_ns) + [_SCHEMA_CHANGED] * (new.version != old.version)
     key = DATABASES + new.name.encode()
-    transaction.write([Patch(key, encode({_BODY: new}), stamped=tuple(stamped))])
+    transaction.write([Patch(key, encode({BODY: new}), stamped=tuple(stamped))])
     for group, charter in charters.items():
         transaction.recharter(group, charter)
     timestamp_ns = await transaction.commit()
@@ -348,14 +282,9 @@ async def _store(transaction: ReadWriteTransaction, old: Database, new: Database
     return replace(new, created_ns=new.created_ns or timestamp_ns, schema_ns=schema_ns)
 
 
-def _body(cells: bytes, kind: type[T], cell: int = _BODY) -> T:
-    raw = msgspec.msgpack.decode(cells, type=dict[int, msgspec.Raw])[cell]
-    return msgspec.msgpack.decode(raw, type=kind)
-
-
 def _decode_database(cells: bytes) -> Database:
     return replace(
-        _body(cells, Database),
-        created_ns=_body(cells, int, _CREATED),
-        schema_ns=_body(cells, int, _SCHEMA_CHANGED),
+        decode_cell(cells, Database),
+        created_ns=decode_cell(cells, int, _CREATED),
+        schema_ns=decode_cell(cells, int, _SCHEMA_CHANGED),
     )

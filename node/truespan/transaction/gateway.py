@@ -19,6 +19,7 @@ from truespan.transaction.counters import Counter, Counters
 from truespan.transaction.identifier import TransactionId
 from truespan.transaction.placing import Placing
 from truespan.transaction.read_write import ReadWriteTransaction
+from truespan.transaction.records import RecordStore
 from truespan.transaction.transactions import Transactions
 
 T = TypeVar("T")
@@ -45,6 +46,7 @@ class Gateway(Transactions):
         )
         super().__init__(context, server.rpc, server.runtime)
         self.catalog: Catalog = Catalog(self, server.rpc, peers, roster, schemas)
+        self.records = RecordStore(self)
         self.placing = Placing(keeper, self.catalog, schemas, server.truetime)
 
     async def run(self, name: str, work: Callable[[ReadWriteTransaction], Awaitable[T]]) -> T:

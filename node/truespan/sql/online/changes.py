@@ -13,8 +13,9 @@ from truespan.schema.recent import decode_schema
 from truespan.sql.online import jobs
 from truespan.sql.online.jobs import Announce, Job
 from truespan.sql.online.runner import Runner
-from truespan.transaction.catalog import DatabaseNotFound, Overtaken
+from truespan.transaction.catalog import DatabaseNotFound
 from truespan.transaction.gateway import Gateway
+from truespan.transaction.records import Overtaken
 
 _ORPHANED_AFTER_NS = 5 * SECOND_NS
 _IDLE_POLL_S = 0.25
@@ -24,6 +25,7 @@ class SchemaChanges:
     def __init__(self, gateway: Gateway, tasks: Tasks, announce: Announce) -> None:
         self._gateway = gateway
         self._catalog = gateway.catalog
+        self._records = gateway.records
         self._tasks = tasks
         self._announce = announce
         self._running: list[Runner] = []
@@ -36,7 +38,7 @@ class SchemaChanges:
         """
         while True:
             database = await self._catalog.database(job.database, refresh=True)
-            queue = await jobs.list_jobs(self._catalog, f"{job.database}/")
+            queue = await jobs.list_jobs(self._records, f"{job.database}/")
             live = decode_schema(database.schema)
             now_ns = self._gateway.truetime.now().latest
             job = replace(job, database_id=database.id, submitted_ns=now_ns)
@@ -62,7 +64,7 @@ class SchemaChanges:
         """As it will be once the jobs that there are have run, if the rows allow them."""
         while True:
             database = await self._catalog.database(name, refresh=True)
-            queue = await jobs.list_jobs(self._catalog, f"{name}/")
+            queue = await jobs.list_jobs(self._records, f"{name}/")
             if database.version == (await self._catalog.database(name, refresh=True)).version:
                 break
         schema = decode_schema(database.schema).settled
@@ -73,28 +75,28 @@ class SchemaChanges:
         return schema
 
     async def until_idle(self, database: str) -> None:
-        while await jobs.list_jobs(self._catalog, f"{database}/"):
+        while await jobs.list_jobs(self._records, f"{database}/"):
             await asyncio.sleep(_IDLE_POLL_S)
 
     async def cancel(self, name: str) -> None:
         """Undoes the statement that is under way, and skips those after it."""
-        while found := [j for j in await jobs.list_jobs(self._catalog, name) if j.name == name]:
+        while found := [j for j in await jobs.list_jobs(self._records, name) if j.name == name]:
             with contextlib.suppress(Overtaken):
                 await self._take_over(found[0], replace(found[0], is_cancelled=True))
                 return
 
     async def forget(self, database: str) -> None:
         """The jobs of a dropped database. Their runners stop at their next step."""
-        found = await jobs.list_jobs(self._catalog, f"{database}/")
+        found = await jobs.list_jobs(self._records, f"{database}/")
         # A namesake may have been made since, and only its job can end its change.
         with contextlib.suppress(DatabaseNotFound):
             namesake = await self._catalog.database(database, refresh=True)
             found = [job for job in found if job.database_id != namesake.id]
         if found:
-            await self._catalog.delete_records(job.key for job in found)
+            await self._records.delete(job.key for job in found)
 
     async def adopt_orphans(self) -> None:
-        for job in await jobs.list_jobs(self._catalog):
+        for job in await jobs.list_jobs(self._records):
             is_here = any(runner.job == job for runner in self._running)
             if not is_here and self._gateway.present_ns() - job.alive_ns > _ORPHANED_AFTER_NS:
                 with contextlib.suppress(Overtaken):

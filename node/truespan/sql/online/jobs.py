@@ -12,7 +12,7 @@ from truespan.schema.model import Schema
 from truespan.schema.recent import encode_schema
 from truespan.sql.ddl import apply_ddl_gently
 from truespan.sql.online.stages import stages_between
-from truespan.transaction.catalog import Catalog, Overtaken
+from truespan.transaction.records import Overtaken, RecordStore
 
 _FORMAT = 1
 _PREFIX = "schema-change/"
@@ -110,9 +110,9 @@ Announce = Callable[[Job], Mapping[str, bytes]]
 """Other records that describe a job, to be written with it."""
 
 
-async def list_jobs(catalog: Catalog, prefix: str = "") -> list[Job]:
+async def list_jobs(store: RecordStore, prefix: str = "") -> list[Job]:
     """Oldest first, which is the order in which those of one database run."""
-    records = await catalog.list_records(_PREFIX + prefix)
+    records = await store.under(_PREFIX + prefix)
     return sorted(map(_decode, records.values()), key=lambda job: (job.submitted_ns, job.name))
 
 

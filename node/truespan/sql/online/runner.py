@@ -32,9 +32,10 @@ from truespan.sql.online import jobs, walks
 from truespan.sql.online.jobs import Announce, Failure, Job
 from truespan.sql.online.stages import Stage, stages_between, undone
 from truespan.tablet.reads import PAGE_ROWS
-from truespan.transaction.catalog import DatabaseNotFound, Overtaken, Swap
+from truespan.transaction.catalog import DatabaseNotFound
 from truespan.transaction.gateway import Gateway
 from truespan.transaction.read_write import ReadWriteTransaction
+from truespan.transaction.records import Overtaken, Swap
 
 log = logging.getLogger(__name__)
 
@@ -50,11 +51,12 @@ class Runner:
         """As it is stored."""
         self._gateway = gateway
         self._catalog = gateway.catalog
+        self._records = gateway.records
         self._announce = announce
 
     async def save(self, job: Job, is_new: bool = False) -> None:
         job = replace(job, alive_ns=self._gateway.present_ns())
-        await self._catalog.swap_records(self._swap(job, is_new))
+        await self._records.swap(self._swap(job, is_new))
         self.job = job
 
     async def run(self) -> Job | None:
@@ -73,8 +75,8 @@ class Runner:
         key = self.job.key
         try:
             if isinstance(cause, DatabaseNotFound):
-                await self._catalog.swap_records(Swap(key, self.job.encode(), {key: None}))
-            return await self._catalog.get_record(key) != self.job.encode()
+                await self._records.swap(Swap(key, self.job.encode(), {key: None}))
+            return await self._records.get(key) != self.job.encode()
         except Overtaken:
             return True
         except TruespanError:
@@ -87,7 +89,7 @@ class Runner:
         job, schema = self.job.stamped(database.schema_ns), decode_schema(database.schema)
         if job.is_finished:
             records = {**self._announce(job), job.key: None}
-            await self._catalog.swap_records(Swap(job.key, self.job.encode(), records))
+            await self._records.swap(Swap(job.key, self.job.encode(), records))
             return job
         try:
             await self._advance(database, schema, job)
@@ -118,7 +120,7 @@ class Runner:
             await self.save(replace(job, failure=failure))
 
     async def _is_queued(self) -> bool:
-        queue = await jobs.list_jobs(self._catalog, f"{self.job.database}/")
+        queue = await jobs.list_jobs(self._records, f"{self.job.database}/")
         return bool(queue) and queue[0].name != self.job.name
 
     async def _begin(self, database: Database, schema: Schema, job: Job) -> None:
