@@ -10,7 +10,7 @@ from tests.schema.integrity import check_integrity
 from tests.simulation.universe import SimulatedUniverse
 from truespan.schema.model import Schema
 from truespan.schema.mutations import commit_mutations
-from truespan.schema.reads import read_rows
+from truespan.schema.reads import KeyedRead, Reading
 from truespan.sql.ddl import apply_ddl
 from truespan.sql.engine import Engine
 from truespan.sql.formulas import compile_formula
@@ -65,22 +65,24 @@ class ScriptedDatabase:
             pass
         return self.committed_ns
 
-    def read(self, table, columns, key_set, limit=None):
-        return self._rows(read_rows(self._reader(), self._schema, table, columns, key_set, limit))
+    def read(self, table, columns, key_set, limit=0):
+        reader = self._reader()
+        read = KeyedRead(reader.database, self._schema, table, columns)
+        return self._rows(Reading(read, reader, self._wait(read.spans(key_set)), limit).pages())
 
     def prepare(self, sql, types=None):
         return self._engine.prepare(self._database, self._schema, sql, types or {})
 
     def query(self, sql, types=None, /, **parameters):
-        return self._rows(self.prepare(sql, types).rows(self._reader(), parameters))
+        return self._rows(self.prepare(sql, types).start(self._reader(), parameters).pages())
 
     def execute(self, sql, **parameters):
-        return self._wait(self.prepare(sql).execute(self._transaction, parameters))
+        return self._wait(self.prepare(sql).start(self._transaction, parameters).change()).count
 
     def change(self, sql, **parameters):
         """One statement in a transaction of its own. Returns its row count and its rows."""
         with self.transaction():
-            return self._wait(self.prepare(sql).change(self._transaction, parameters))
+            return self._wait(self.prepare(sql).start(self._transaction, parameters).change())
 
     def lose_locks_on(self, table):
         """As when the leader of its group changes, and the gateway is not told."""

@@ -42,7 +42,7 @@ def delete(table, *keys):
     return DeleteRows(table, KeySet(keys))
 
 
-def keys_of(database, table, key_set=None, limit=None):
+def keys_of(database, table, key_set=None, limit=0):
     return database.read(table, COLUMNS[table].split(), key_set or KeySet(all=True), limit)
 
 

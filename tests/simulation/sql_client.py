@@ -83,6 +83,6 @@ class SqlClient:
         database, types = reader.database, dict.fromkeys(parameters, INT64)
         statement = self._engine.prepare(database, decode_schema(database.schema), sql, types)
         if statement.is_dml:
-            await statement.execute(reader, parameters)
+            await statement.start(reader, parameters).change()
             return []
-        return [row async for page in statement.rows(reader, parameters) for row in page]
+        return [row async for page in statement.start(reader, parameters).pages() for row in page]

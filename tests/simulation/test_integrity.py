@@ -94,7 +94,7 @@ class Clients:
         async def work(transaction):
             for sql, parameters in statements:
                 statement = self._engine.prepare(transaction.database, SCHEMA, sql, {})
-                await statement.execute(transaction, parameters)
+                await statement.start(transaction, parameters).change()
             return await commit_mutations(transaction, SCHEMA, mutations, compile_formula)
 
         return lambda gateway: gateway.run("d", work)

@@ -49,7 +49,7 @@ def test_every_server_names_the_primary_and_a_seed_that_does_not_vote_redirects(
     assert {host.server.status() for host in world} == {world.primary.server.status()}
     world.seeds = "d"
     world["d"].start_timeslave()
-    world.run_until(lambda: world["d"].timeslave.ready, within_s=0.05)
+    world.run_until(lambda: not world["d"].timeslave.not_ready(), within_s=0.05)
 
 
 @pytest.mark.parametrize("fault", ["kill", "pause"])
@@ -128,7 +128,7 @@ def test_a_restart_on_the_same_boot_needs_no_cold_start(world, down_s):
     world.run(down_s)
     for host in world:
         host.start()
-    world.run_until(lambda: all(host.timeslave.ready for host in world), within_s=1)
+    world.run_until(lambda: not any(host.timeslave.not_ready() for host in world), within_s=1)
     world.run(6)
     assert abs(world.utc_error_ns(world["d"])) < 20 * MILLISECOND_NS
 

@@ -210,20 +210,3 @@ class Reading:
             rows = rows[: self._remaining]
             self._remaining -= len(rows)
         return rows
-
-
-async def read_rows(
-    reader: Reader,
-    schema: Schema,
-    table: str,
-    columns: Sequence[str],
-    key_set: KeySet,
-    limit: int | None = None,
-    index: str = "",
-) -> AsyncGenerator[list[Values], None]:
-    """A whole read, for a caller that will not resume it."""
-    read = KeyedRead(reader.database, schema, table, columns, index)
-    reading = Reading(read, reader, await read.spans(key_set), limit or 0)
-    async with closing(reading.pages()) as pages:
-        async for page in pages:
-            yield page

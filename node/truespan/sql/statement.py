@@ -126,20 +126,6 @@ class Statement:
             bindings[name] = parameters[name]
         return Execution(self, reader, bindings, options)
 
-    def rows(self, reader: Reader, parameters: Mapping[str, Value]) -> Pages:
-        return self.start(reader, parameters).pages()
-
-    async def change(
-        self, transaction: ReadWriteTransaction, parameters: Mapping[str, Value]
-    ) -> Changed:
-        return await self.start(transaction, parameters).change()
-
-    async def execute(
-        self, transaction: ReadWriteTransaction, parameters: Mapping[str, Value]
-    ) -> int:
-        """The row count of DML."""
-        return (await self.change(transaction, parameters)).count
-
 
 def _is_repeatable(root: Operator) -> bool:
     """Whether another run has the same rows in the same order, if perhaps not the same values."""

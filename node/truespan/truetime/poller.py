@@ -45,10 +45,6 @@ class Poller(ABC):
             registry=metrics,
         )
 
-    @property
-    def ready(self) -> bool:
-        return self.not_ready() is None
-
     def not_ready(self) -> str | None:
         """Why the segment has no good sample from this process, if it has none."""
         if self._tester.is_on_probation:
