@@ -31,7 +31,6 @@ class Work:
 class Report:
     ticks: list[Counter]
     median_ms: float
-    p99_ms: float
     first_error: str
 
     def between(self, start_s: float, end_s: float = math.inf) -> Counter:
@@ -69,7 +68,7 @@ def send(endpoints: Sequence[str], work: Work, *phases: dict, **more: int) -> Re
     if said["MedianMs"]:
         assert said["SmallestResponse"] >= work.least_response_bytes, "rows were missing"
     ticks = list(map(Counter, said["Ticks"] or ()))
-    return Report(ticks, said["MedianMs"], said["P99Ms"], said["FirstError"])
+    return Report(ticks, said["MedianMs"], said["FirstError"])
 
 
 def fill(endpoints: Sequence[str], commit: Work, rows_each: int, keys: range) -> None:

@@ -48,7 +48,7 @@ type orders struct {
 
 type report struct {
 	Ticks            []map[string]int // How many calls ended in each status.
-	MedianMs, P99Ms  float64
+	MedianMs         float64
 	SmallestResponse int
 	FirstError       string
 }
@@ -179,7 +179,6 @@ func main() {
 	l.running.Wait()
 	if slices.Sort(l.latencies); len(l.latencies) > 0 {
 		l.MedianMs = l.latencies[len(l.latencies)/2].Seconds() * 1e3
-		l.P99Ms = l.latencies[len(l.latencies)*99/100].Seconds() * 1e3
 	}
 	if err := json.NewEncoder(os.Stdout).Encode(l.report); err != nil {
 		log.Fatal(err)

@@ -27,7 +27,6 @@ MAX_31_BITS = (1 << 31) - 1
 class Code(enum.IntEnum):
     NO_ERROR = 0
     PROTOCOL_ERROR = 1
-    INTERNAL_ERROR = 2
     FLOW_CONTROL_ERROR = 3
     STREAM_CLOSED = 5
     FRAME_SIZE_ERROR = 6

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 
 from truespan.schema.model import Column, Table
 from truespan.schema.types import Value
-from truespan.sql.algebra.keys import AllOf, KeyCondition
 from truespan.sql.algebra.scalars import AggregateCall, Expression, Variable
 
 Hints = Mapping[str, str | int | bool]
@@ -21,11 +20,10 @@ BASE_TABLE = "_BASE_TABLE"
 
 @dataclass(frozen=True, slots=True)
 class Scan:
-    """Rows in key order: at least those that meet `keys`."""
+    """A table's rows. The planner chooses which keys to read, and through which index."""
 
     table: Table
     columns: tuple[tuple[Variable, Column], ...]
-    keys: KeyCondition = field(default_factory=AllOf)
     hints: Hints = field(default_factory=dict, compare=False)
     """FORCE_INDEX is `BASE_TABLE`, or one of the table's indexes as the schema spells it."""
     for_update: bool = False
@@ -104,7 +102,6 @@ class Aggregate:
     input: "Relation"
     keys: tuple[tuple[Variable, Expression], ...]
     calls: tuple[tuple[Variable, AggregateCall], ...]
-    hints: Hints = field(default_factory=dict, compare=False)
 
 
 class SetOperator(enum.Enum):

@@ -117,16 +117,14 @@ def _select(cursor: Cursor) -> syntax.Select:
     where = expressions.expression(cursor) if cursor.accept("WHERE") else None
     group_by: tuple[Expression, ...] = ()
     if cursor.accept("GROUP"):
-        group_hints = hints.hints(cursor, hints.GROUP, *group_hints)
+        hints.hints(cursor, hints.GROUP, *group_hints)  # Checked, though no plan follows them.
         cursor.expect("BY")
         cursor.forbid(_GROUPINGS)
         group_by = cursor.comma_list(expressions.expression)
         limits.GROUPED_COLUMNS.check(len(group_by), cursor.source, group_by[0].at)
     having = expressions.expression(cursor) if cursor.accept("HAVING") else None
     cursor.forbid(_WINDOWS)
-    return syntax.Select(
-        at, distinct, shape, tuple(items), source, where, group_by, group_hints, having
-    )
+    return syntax.Select(at, distinct, shape, tuple(items), source, where, group_by, having)
 
 
 def _shape(cursor: Cursor) -> str:

@@ -107,9 +107,8 @@ class SelectResolver:
         in_order_by = replace(scope, clause="ORDER BY")
         self._order = [self._key(each.expression, in_order_by) for each in order_by]
 
-        hints = {each.name: each.value for each in select.group_hints}
         if is_grouped:
-            self._group(keys, self._calls, hints, "grouped nor aggregated")
+            self._group(keys, self._calls, "grouped nor aggregated")
         # `SELECT GENERATE_UUID() AS id ... ORDER BY id` must sort the values that it returns.
         readers = [*self._having, *([] if select.distinct else self._order)]
         self._compute_once(shared_with(_expressions_of(self._outputs), _expressions_of(readers)))
@@ -120,7 +119,7 @@ class SelectResolver:
             limits.GROUPED_COLUMNS.check(len(outputs), self._expressions.source, select.at)
             for term in self._outputs:
                 self._check_groupable(term, "SELECT DISTINCT")
-            self._group(self._outputs, [], hints, "selected nor visible after DISTINCT")
+            self._group(self._outputs, [], "selected nor visible after DISTINCT")
         self._sort(order_by)
         return [
             output._replace(value=term.expression)
@@ -177,7 +176,6 @@ class SelectResolver:
         self,
         keys: Sequence[_Term],
         calls: Sequence[tuple[Variable, AggregateCall]],
-        hints: algebra.Hints,
         neither: str,
     ) -> None:
         grouped = Computed(_expressions_of(keys), self._expressions.variable)
@@ -191,9 +189,7 @@ class SelectResolver:
             return variable
 
         self._rewrite(grouped, check_aggregated)
-        self._relation = algebra.Aggregate(
-            self._relation, tuple(grouped.outputs), tuple(calls), hints
-        )
+        self._relation = algebra.Aggregate(self._relation, tuple(grouped.outputs), tuple(calls))
 
     def _compute_once(self, shared: Sequence[Expression]) -> None:
         if shared:

@@ -86,7 +86,6 @@ class Select(Node):
     source: FromItem | None
     where: Expression | None
     group_by: tuple[Expression, ...]
-    group_hints: tuple[Hint, ...]
     having: Expression | None
 
 
