@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from truespan.schema.batches import Operation, shape_of
 from truespan.schema.changes import Changes
+from truespan.schema.indexing import rivals_of
 from truespan.schema.layout import IndexLayout, Key
 from truespan.schema.model import Column, Index, Table
-from truespan.schema.rules import Record, span_of, with_pending
+from truespan.schema.rules import Record, span_of
 from truespan.schema.types import Value
 from truespan.storage.spans import Span
 
@@ -68,7 +69,7 @@ class Conflicts:
         if self._index is None:
             return span_of(self._rules.layout, self._rules.key_of(record))
         key = self._index.entry_key(record)
-        return None if key is None else self._index.rivals(with_pending(key))
+        return None if key is None else rivals_of(self._index, key)
 
     async def _holders(self, index: IndexLayout, claims: Sequence[Span | None]) -> list[Key | None]:
         ledger = self._changes.ledger

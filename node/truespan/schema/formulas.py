@@ -7,7 +7,9 @@ from truespan.schema.model import Schema, Table
 from truespan.schema.types import Type, Value
 
 NOW = "$now"
+"""The parameter that holds the statement's time. No user can write this name."""
 SEQUENCES = "$sequences"
+"""The parameter that holds what the statement draws from sequences with."""
 
 Ambient = dict[object, Value]
 """What an expression may use besides its row: the time at `NOW`, and a `Draws` at `SEQUENCES`."""

@@ -1,6 +1,6 @@
 """Compiling a schema's expressions: defaults, generated columns and checks."""
 
-from truespan.schema.formulas import Formula
+from truespan.schema.formulas import NOW, Formula
 from truespan.schema.model import Schema, Table
 from truespan.schema.sequences import find_identity
 from truespan.schema.types import COMMIT_TIMESTAMP, TIMESTAMP, Type
@@ -78,4 +78,4 @@ def _resolve(
 
 def _reads_clock(resolved: algebra.Expression) -> bool:
     parts = algebra.parts_of(resolved)
-    return any(isinstance(each, algebra.Parameter) and each.name == algebra.NOW for each in parts)
+    return any(isinstance(each, algebra.Parameter) and each.name == NOW for each in parts)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from truespan.errors import InvalidArgument
 from truespan.placement.database import Database
+from truespan.schema.formulas import NOW, SEQUENCES
 from truespan.schema.layout import Values
 from truespan.schema.model import Schema
 from truespan.schema.sequences import Draws, NotReady
@@ -119,7 +120,7 @@ class Statement:
             raise InvalidArgument("Unsupported concurrency mode in query using INFORMATION_SCHEMA.")
         if self._is_for_update and not is_read_write:
             raise InvalidArgument("FOR UPDATE is not supported in this transaction type.")
-        bindings: Bindings = {algebra.NOW: reader.now_ns()}
+        bindings: Bindings = {NOW: reader.now_ns()}
         for name in self._used_parameters:
             if name not in parameters:
                 raise InvalidArgument(f"No parameter found for binding: {name}")
@@ -149,12 +150,12 @@ class Execution:
         self._statement = statement
         self._reader = reader
         self._draws = Draws(reader, statement._schema)
-        self._parameters = parameters | {algebra.SEQUENCES: self._draws}
+        self._parameters = parameters | {SEQUENCES: self._draws}
         self._partition = options.partition
         self._profile: dict[object, OperatorStats] | None = {} if options.profile else None
         passed = 0
         if options.resume:  # A read-write transaction's clock has moved on since.
-            passed, self._parameters[algebra.NOW] = _POSITION.unpack_from(options.resume)
+            passed, self._parameters[NOW] = _POSITION.unpack_from(options.resume)
         self._key = options.resume[_POSITION.size :]
         self._rows_before_key: int = -passed
         """Of this run's. It starts below zero if the run is to pass over some."""
@@ -186,7 +187,7 @@ class Execution:
         """Where to resume after this run's first `rows`: all but some of its latest page."""
         if not self._statement._is_repeatable:
             return None
-        now_ns = self._parameters[algebra.NOW]
+        now_ns = self._parameters[NOW]
         return _POSITION.pack(rows - self._rows_before_key, now_ns) + self._key
 
     def explain(self) -> PlanNode:

@@ -41,13 +41,12 @@ from truespan.tablet.commands import (
     Prepare,
     decode_command,
 )
-from truespan.tablet.protocol import Outcome, Transaction, Verdict
+from truespan.tablet.protocol import TRANSACTION_KEY_BYTES, Outcome, Transaction, Verdict
 from truespan.tablet.writes import Charter, Delete, Patch, Put, merge_cells, stamp_cells
 
 T = TypeVar("T")
 
 _STEPS_BETWEEN_PAUSES = 2_000
-_TRANSACTION_KEY_BYTES = 16
 
 
 class Decision(msgspec.Struct, array_like=True, frozen=True):
@@ -242,7 +241,7 @@ class TabletState:
     def _load_prepared(self) -> None:
         prefix = self.prefix + b"p"
         pairs = self._disk.scan(*with_prefix(prefix))
-        for name, encoded in pieces.joined(pairs, len(prefix) + _TRANSACTION_KEY_BYTES):
+        for name, encoded in pieces.joined(pairs, len(prefix) + TRANSACTION_KEY_BYTES):
             key = name[len(prefix) :]
             self.prepared[key] = msgspec.msgpack.decode(encoded, type=Prepare)
             self._is_long[key] = pieces.is_long(encoded)

@@ -127,20 +127,20 @@ class ExpectationFailed(FailedPrecondition):
         self.index = index
 
 
-_decode_cells = msgspec.msgpack.Decoder(dict[int, msgspec.Raw]).decode
+decode_cells = msgspec.msgpack.Decoder(dict[int, msgspec.Raw]).decode
 
 
 def merge_cells(base: bytes, changes: bytes) -> bytes:
-    return msgspec.msgpack.encode(_decode_cells(base) | _decode_cells(changes))
+    return msgspec.msgpack.encode(decode_cells(base) | decode_cells(changes))
 
 
 def stamp_cells(cells: bytes, stamped: Iterable[int], timestamp_ns: int) -> bytes:
-    return msgspec.msgpack.encode({**_decode_cells(cells), **dict.fromkeys(stamped, timestamp_ns)})
+    return msgspec.msgpack.encode({**decode_cells(cells), **dict.fromkeys(stamped, timestamp_ns)})
 
 
 def combine(earlier: Put | Patch, later: Patch) -> Put | Patch:
     """One write with the effect of both, and with no expectation."""
-    overwritten = _decode_cells(later.cells)
+    overwritten = decode_cells(later.cells)
     stamped = {cell for cell in earlier.stamped if cell not in overwritten}.union(later.stamped)
     cells = merge_cells(earlier.cells, later.cells)
     return type(earlier)(

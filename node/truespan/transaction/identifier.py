@@ -5,10 +5,9 @@ from typing import Self
 import msgspec
 
 from truespan.errors import InvalidArgument, check_format
-from truespan.tablet.protocol import Transaction
+from truespan.tablet.protocol import TRANSACTION_KEY_BYTES, Transaction
 
 _VERSION = 1
-_KEY_BYTES = 16
 
 
 class TransactionId(Transaction):
@@ -25,6 +24,6 @@ class TransactionId(Transaction):
             decoded = msgspec.msgpack.decode(encoded[1:], type=cls)
         except (msgspec.DecodeError, UnicodeDecodeError):
             raise InvalidArgument("Invalid transaction id") from None
-        if len(decoded.key) != _KEY_BYTES:
+        if len(decoded.key) != TRANSACTION_KEY_BYTES:
             raise InvalidArgument("Invalid transaction id")
         return decoded

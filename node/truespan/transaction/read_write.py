@@ -24,7 +24,7 @@ from truespan.transaction.buffer import WriteBuffer
 from truespan.transaction.commit import Share, commit, recover, release
 from truespan.transaction.context import GatewayContext
 from truespan.transaction.identifier import TransactionId
-from truespan.transaction.reader import pages
+from truespan.transaction.reader import fetched_pages
 from truespan.transaction.snapshot import Snapshot
 
 __all__ = ["PENDING_TIMESTAMP", "ReadWriteTransaction"]
@@ -61,12 +61,12 @@ class ReadWriteTransaction:
         self._check_open()
         await self._buffer.catch_up()
         fetch = functools.partial(self._fetch, exclusive=exclusive)
-        async for covered, stored in pages(self.database, spans, limit, fetch):
+        async for covered, page in fetched_pages(self.database, spans, limit, fetch):
             if self._buffer.writes:
-                async for rows in self._buffer.over(covered, stored):
+                async for rows in self._buffer.over(covered, page.rows):
                     yield rows
-            elif stored:
-                yield stored
+            elif page.rows:
+                yield page.rows
 
     def outside(self) -> Snapshot:
         """The present, read with no locks and without this transaction's writes."""

@@ -26,16 +26,6 @@ class Reader(Protocol):
         """Pages of rows in key order, none empty. `limit` only sizes the first pages."""
 
 
-async def pages(
-    database: Database,
-    spans: Sequence[Span],
-    limit: int | None,
-    fetch: Callable[[int, list[Span], int], Awaitable[Page]],
-) -> AsyncIterator[tuple[list[Span], list[Row]]]:
-    async for covered, page in fetched_pages(database, spans, limit, fetch):
-        yield covered, page.rows
-
-
 async def fetched_pages(
     database: Database,
     spans: Sequence[Span],

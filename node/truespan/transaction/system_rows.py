@@ -7,7 +7,7 @@ import msgspec
 
 from truespan.placement.database import Database
 from truespan.storage.spans import Span
-from truespan.tablet.writes import Row
+from truespan.tablet.writes import Row, decode_cells
 from truespan.transaction.read_write import ReadWriteTransaction
 from truespan.transaction.reader import Reader
 from truespan.transaction.transactions import Transactions
@@ -41,5 +41,4 @@ async def read(reader: Reader, span: Span) -> list[Row]:
 
 
 def decode_cell(cells: bytes, kind: type[T], cell: int = BODY) -> T:
-    raw = msgspec.msgpack.decode(cells, type=dict[int, msgspec.Raw])[cell]
-    return msgspec.msgpack.decode(raw, type=kind)
+    return msgspec.msgpack.decode(decode_cells(cells)[cell], type=kind)

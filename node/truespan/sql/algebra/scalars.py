@@ -6,15 +6,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from truespan.schema.types import Type, Value
-from truespan.sql.functions.aggregates import Accumulator
+from truespan.sql.functions.accumulators import Accumulator
 
 if TYPE_CHECKING:
     from truespan.sql.algebra.relations import Hints, Relation
 
-NOW = "$now"
-"""The parameter that holds the statement's time. No user can write this name."""
-SEQUENCES = "$sequences"
-"""The parameter that holds what the statement draws from sequences with."""
 LOCAL = "$local"
 """How the names start of the parameters that a lambda or a WITH expression binds."""
 

@@ -15,7 +15,6 @@ from truespan.schema.model import Column, Schema
 from truespan.schema.reads import KeySet
 from truespan.schema.rules import Record, Rules, span_of
 from truespan.schema.types import Value
-from truespan.sql import algebra
 from truespan.sql.algebra import Modify, Variable, Verb
 from truespan.sql.execute.expressions import Bindings
 from truespan.sql.execute.operators import Changed, Pages
@@ -58,7 +57,7 @@ class Modifier:
     ) -> Changed:
         statement, returning = self._statement, self._statement.returning
         changes = Changes(transaction, self._schema, compile_formula, is_statement=True)
-        changes.ambient[NOW] = bindings[algebra.NOW]
+        changes.ambient[NOW] = bindings[NOW]
         rules, conflict = changes.book[statement.table.id], statement.conflict
         conflicts = conflict and Conflicts(changes, rules.table, statement.columns, conflict.index)
         count, returned, returned_bytes = 0, [], 0

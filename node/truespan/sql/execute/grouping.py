@@ -11,8 +11,8 @@ from truespan.sql.algebra import AggregateCall
 from truespan.sql.execute.memory import Reservation, size_of
 from truespan.sql.execute.pacing import PAGE_ROWS, Pacer
 from truespan.sql.execute.sorting import by_key, order_encoder
-from truespan.sql.functions.accumulators import Mergeable, State
-from truespan.sql.functions.aggregates import COLLECTING, Accumulator
+from truespan.sql.functions.accumulators import Accumulator, Mergeable, State
+from truespan.sql.functions.aggregates import COLLECTING
 
 _GROUP_BYTES = 200
 _ACCUMULATOR_BYTES = 200

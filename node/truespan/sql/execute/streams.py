@@ -6,6 +6,7 @@ from itertools import compress
 from random import Random
 
 from truespan.errors import OutOfRange
+from truespan.schema.formulas import NOW
 from truespan.schema.layout import Values
 from truespan.schema.types import Value
 from truespan.sql import algebra
@@ -154,7 +155,7 @@ class Sample(Operator):
 
     async def _pages(self, run: Run, wanted: int | None) -> Pages:
         size = await run.value(self._size)
-        draw = Random(f"{run.bindings[algebra.NOW]} {self._number}").random
+        draw = Random(f"{run.bindings[NOW]} {self._number}").random
         is_share = self._method is algebra.SampleMethod.BERNOULLI
         if size is None or not (size >= 0 and (size <= 100 or not is_share)):
             allowed = "be from 0 to 100 percent" if is_share else "not be negative"

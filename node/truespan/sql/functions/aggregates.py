@@ -23,8 +23,13 @@ from truespan.schema.types import (
     array_of,
 )
 from truespan.sql.functions import accumulators
-from truespan.sql.functions.accumulators import Accumulator as Accumulator
-from truespan.sql.functions.accumulators import Collection, Count, Fold, IntervalSum, Mergeable
+from truespan.sql.functions.accumulators import (
+    Collection,
+    Count,
+    Fold,
+    IntervalSum,
+    Mergeable,
+)
 from truespan.sql.functions.signatures import ANY, ARRAY, Fixed, Generic, Signature, is_ordered
 
 Start = Callable[..., Mergeable]

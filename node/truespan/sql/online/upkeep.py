@@ -14,9 +14,9 @@ from msgspec.structs import replace
 
 from truespan.errors import InvalidArgument, TruespanError
 from truespan.placement.database import RESTORING, Database
-from truespan.runtime.clock import SECOND_NS
 from truespan.runtime.tasks import Tasks
 from truespan.schema.changes import Changes
+from truespan.schema.intervals import DAY_NS
 from truespan.schema.layout import Key, Layout, layout_of
 from truespan.schema.model import Remains, Schema, Table
 from truespan.schema.reads import KeySet
@@ -25,7 +25,7 @@ from truespan.sql.formulas import compile_formula
 from truespan.sql.online import walks
 from truespan.sql.online.changes import SchemaChanges
 from truespan.storage.spans import point
-from truespan.tablet.writes import Delete, Put, Row
+from truespan.tablet.writes import Delete, Put, Row, decode_cells
 from truespan.transaction.gateway import Gateway
 from truespan.transaction.read_write import ReadWriteTransaction
 
@@ -37,9 +37,6 @@ EXPIRE_EVERY_S = 30.0
 _REST_PER_SECOND_OF_EXPIRY_S = 20
 """Expiry reads whole tables, so it must come round less often as they grow."""
 _LONGEST_REST_S = 86_400
-_DAY_NS = 86_400 * SECOND_NS
-
-_decode_cells = msgspec.msgpack.Decoder(dict[int, msgspec.Raw]).decode
 
 
 class Upkeep:
@@ -145,7 +142,7 @@ def _is_litter(remains: Remains, layout: Layout, row: Row) -> bool:
     key, cells = row
     if layout.decode_key(key) is None:
         return False
-    return remains.column_id is None or remains.column_id in _decode_cells(cells)
+    return remains.column_id is None or remains.column_id in decode_cells(cells)
 
 
 async def _clear(
@@ -155,7 +152,7 @@ async def _clear(
         transaction.write(Delete(*point(key)) for key in keys)
     else:
         for key, encoded in await walks.read_locked(transaction, [*map(point, keys)]):
-            cells = _decode_cells(encoded)
+            cells = decode_cells(encoded)
             cells.pop(remains.column_id, None)
             transaction.write([Put(key, msgspec.msgpack.encode(cells))])
     await transaction.commit()
@@ -166,5 +163,5 @@ def _expired(layout: Layout, rows: list[Row], now_ns: int) -> list[Key]:
     if not (policy := table.deletion_policy):
         return []
     decode = layout.page_decoder([table.columns_by_id[policy.column_id], *table.key_columns])
-    before_ns = now_ns - policy.days * _DAY_NS
+    before_ns = now_ns - policy.days * DAY_NS
     return [row[1:] for row in decode(rows) if row[0] is not None and row[0] < before_ns]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 from truespan.errors import InvalidArgument, OutOfRange
 from truespan.schema import intervals
+from truespan.schema.formulas import NOW, SEQUENCES
 from truespan.schema.types import BOOL, INT64, INTERVAL, STRING, TIMESTAMP, Kind, Type, array_of
 from truespan.sql import algebra
 from truespan.sql.algebra import Constant, Expression, Form, Special
@@ -53,7 +54,7 @@ def _misplaced(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) 
 
 
 def current_time(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -> Expression:
-    now = algebra.Parameter(TIMESTAMP, algebra.NOW)
+    now = algebra.Parameter(TIMESTAMP, NOW)
     if node.name == "CURRENT_DATE":
         zone = [resolver.operand(each, scope) for each in node.arguments]
         return calls.apply(resolver, node.at, "$EXTRACT DATE", [now, *zone], safe=node.safe)
@@ -73,7 +74,7 @@ def _sequence(resolver: "ExpressionResolver", node: syntax.Call, scope: Scope) -
             wanted = "'table.column'" if is_of_column else "SEQUENCE name"
             raise resolver.source.invalid(node.at, f"Expected {node.name}({wanted})")
     resolver.sequences.append((name, node.at))
-    arguments = (algebra.Parameter(INT64, algebra.SEQUENCES), Constant(STRING, name))
+    arguments = (algebra.Parameter(INT64, SEQUENCES), Constant(STRING, name))
     return algebra.Call(INT64, node.name, arguments, _SEQUENCE_METHODS[node.name], volatile=True)
 
 
