@@ -10,7 +10,6 @@ import socket
 import sys
 from collections.abc import AsyncIterator, Coroutine
 
-import aiohttp
 import kopf
 from kubernetes.config import ConfigException
 
@@ -40,8 +39,7 @@ async def run(kube: Kube, config: Config, options: argparse.Namespace) -> None:
 
     async with (
         _released_at_last(leadership),
-        aiohttp.ClientSession() as http,
-        Workers(Reconciler(kube, http, config).reconcile) as workers,
+        Workers(Reconciler(kube, config).reconcile) as workers,
         data_workers(kube, config.cluster_domain) as data,
         serve_health(options.http_port, not_live=not_live, not_ready=not_ready),
     ):

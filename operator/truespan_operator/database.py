@@ -26,7 +26,6 @@ class Server(msgspec.Struct, frozen=True):
     name: str
     zone: str
     live: bool
-    leaving: bool = False
     groups: int | None = None
     disk_full: bool = False
 
@@ -40,7 +39,6 @@ class Replica(msgspec.Struct, frozen=True):
 
 class Group(msgspec.Struct, frozen=True):
     replicas: list[Replica]
-    id: int = 0
     leader: str | None = None
     placement: str | None = None
     settled: bool = True

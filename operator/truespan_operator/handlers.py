@@ -8,9 +8,10 @@ from typing import Any
 import kopf
 
 from truespan.spec.common import GROUP, VERSION
+from truespan_operator.kube import own_kinds
 from truespan_operator.manifests.names import UNIVERSE_LABEL
 from truespan_operator.observe import UniverseKey
-from truespan_operator.watchdog import KINDS, Watchdog
+from truespan_operator.watchdog import Watchdog
 from truespan_operator.workers import Workers
 
 
@@ -37,7 +38,7 @@ def report_to(watchdog: Watchdog, registry: kopf.OperatorRegistry) -> None:
     async def heard(event: kopf.RawEvent, resource: kopf.Resource, **_: Any) -> None:
         watchdog.hear(str(resource.kind), event["type"], dict(event["object"]["metadata"]))
 
-    for kind in KINDS:
+    for kind in own_kinds():
         kopf.on.event(GROUP, VERSION, kind, id=f"heard-{kind}", registry=registry)(heard)
 
 

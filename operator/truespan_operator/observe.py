@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-import aiohttp
-
 from truespan.spec.universe import SpannerUniverse
 from truespan.spec.zone import Zone
 from truespan_operator.database import Report, ask_servers
@@ -92,9 +90,7 @@ async def read_zones(kube: Kube, key: UniverseKey) -> list[Zone]:
     ]
 
 
-async def observe(
-    kube: Kube, http: aiohttp.ClientSession, universe: SpannerUniverse, zones: list[Zone]
-) -> Observed:
+async def observe(kube: Kube, universe: SpannerUniverse, zones: list[Zone]) -> Observed:
     namespace, selector = universe.metadata.namespace, f"{UNIVERSE_LABEL}={universe.metadata.name}"
     found = await asyncio.gather(*(kube.find(kind, namespace, selector) for kind in _KINDS))
     objects = [live for of_kind in found for live in of_kind]

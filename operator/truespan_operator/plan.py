@@ -20,8 +20,6 @@ from truespan_operator.restarts import plan_repairs, plan_roll
 from truespan_operator.scaling import plan_servers
 from truespan_operator.volumes import plan_volumes, same_storage
 
-__all__ = ["Hold", "Plan", "make_plan"]
-
 
 def make_plan(observed: Observed, config: Config, zones_settled: bool) -> Plan:
     universe = observed.universe

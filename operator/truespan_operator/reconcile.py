@@ -2,16 +2,15 @@
 
 import time
 
-import aiohttp
-
 from truespan.spec.universe import SpannerUniverse
 from truespan.spec.zone import Zone
 from truespan_operator import metrics
 from truespan_operator.certificates import access_to
 from truespan_operator.config import Config
+from truespan_operator.intent import Plan
 from truespan_operator.kube import Kube
 from truespan_operator.observe import Observed, UniverseKey, observe, read_universe, read_zones
-from truespan_operator.plan import Plan, make_plan
+from truespan_operator.plan import make_plan
 from truespan_operator.publish import condition_news, publish_status, record, timestamp
 from truespan_operator.status import stray_zone_status, universe_status, zone_status
 from truespan_operator.steps import STEPS
@@ -25,9 +24,8 @@ POLL_UNREADY_S = 2.0
 
 
 class Reconciler:
-    def __init__(self, kube: Kube, http: aiohttp.ClientSession, config: Config) -> None:
+    def __init__(self, kube: Kube, config: Config) -> None:
         self._kube = kube
-        self._http = http
         self._config = config
         self._zones_since: dict[UniverseKey, tuple[set[str], float]] = {}
 
@@ -44,7 +42,7 @@ class Reconciler:
         self, key: UniverseKey, universe: SpannerUniverse, zones: list[Zone]
     ) -> float:
         zones_settled = self._have_settled(key, zones)
-        observed = await observe(self._kube, self._http, universe, zones)
+        observed = await observe(self._kube, universe, zones)
         plan = make_plan(observed, self._config, zones_settled)
         for step in () if universe.spec.paused else STEPS:
             await step(self._kube, observed, plan)

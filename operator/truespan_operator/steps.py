@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 from truespan_operator import metrics
 from truespan_operator.certificates import keep_certificates
+from truespan_operator.intent import Hold, Plan
 from truespan_operator.kube import Kube, KubeError, Object
 from truespan_operator.manifests import names
 from truespan_operator.manifests.digest import is_current
 from truespan_operator.observe import Observed
-from truespan_operator.plan import Hold, Plan
 from truespan_operator.pods import is_leaving
 from truespan_operator.policy import hand_over_policy
 from truespan_operator.publish import News, record

@@ -9,10 +9,10 @@ from truespan.errors import TruespanError
 from truespan.server.addresses import join_address
 from truespan.spec.universe import UniverseStatus
 from truespan_operator import pods
+from truespan_operator.intent import Plan
 from truespan_operator.kube import Kube
 from truespan_operator.manifests.names import CLIENT_PORT
 from truespan_operator.observe import Observed
-from truespan_operator.plan import Plan
 from truespan_operator.publish import News, record
 from truespan_operator.succession import next_succession
 

@@ -7,11 +7,10 @@ import asyncio
 import logging
 import time
 
-from truespan_operator.kube import Kube, KubeError, Object
+from truespan_operator.kube import Kube, KubeError, Object, own_kinds
 
 log = logging.getLogger(__name__)
 
-KINDS = ("SpannerUniverse", "Zone", "SpannerDatabase", "SpannerBackup", "SpannerRestore")
 LIST_EVERY_S = 10
 DEAD_AFTER_S = 30
 
@@ -41,7 +40,7 @@ class Watchdog:
 
     async def run(self, kube: Kube, namespace: str) -> None:
         while True:
-            for kind in KINDS:
+            for kind in own_kinds():
                 try:
                     self.compare(kind, await kube.find(kind, namespace), time.monotonic())
                 except KubeError as error:

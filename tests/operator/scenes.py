@@ -10,10 +10,11 @@ from truespan.spec.universe import SpannerUniverse
 from truespan.spec.zone import Zone
 from truespan_operator.config import Config
 from truespan_operator.database import Group, Progress, Replica, Report, Server
+from truespan_operator.intent import Plan
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names
 from truespan_operator.observe import Observed
-from truespan_operator.plan import Plan, make_plan
+from truespan_operator.plan import make_plan
 
 CONFIG = Config(default_image="truespan:1")
 READY = {"type": "Ready", "status": "True", "lastTransitionTime": "2020-01-01T00:00:00Z"}
@@ -90,7 +91,7 @@ def report(live: str = "abc", voting: str = "abc", ready: bool = True) -> Report
         ready=ready,
         reason="" if ready else "group 1 has no leader",
         servers=[Server(f"{z}-0", z, z in live, groups=1) for z in "abc"],
-        groups=[Group(replicas, 1, "a-0")],
+        groups=[Group(replicas, "a-0")],
         policy=stored(Policy()),
         placement=Progress(settled=True),
     )
@@ -107,10 +108,8 @@ def holding(*groups: str, idle: str = "", leaving: str = "", down: str = "") -> 
         ready=True,
         servers=servers,
         groups=[
-            Group(
-                [Replica(s, "read-write", None if s in down else 9_000) for s in each], id, each[0]
-            )
-            for id, each in enumerate(members)
+            Group([Replica(s, "read-write", None if s in down else 9_000) for s in each], each[0])
+            for each in members
         ],
         policy=stored(Policy(leaving=tuple(leaving.split()))),
         placement=Progress(settled=True),

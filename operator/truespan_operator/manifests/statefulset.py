@@ -71,7 +71,6 @@ def _spanserver(universe: SpannerUniverse, zone: Zone, image: str, cluster_domai
             f"--port={names.CLIENT_PORT}",
             f"--peer-port={names.PEER_PORT}",
             f"--time-port={names.TIME_PORT}",
-            # Left out by default, so that an image from before the flag still starts.
             *[f"--cache-mib={zone.spec.cache_mib}"] * (zone.spec.cache_mib != CACHE_MIB),
         ],
         ports={
