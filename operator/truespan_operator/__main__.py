@@ -15,13 +15,13 @@ from kubernetes.config import ConfigException
 
 from truespan_operator.config import Config
 from truespan_operator.data.watches import data_workers
-from truespan_operator.handlers import kopf_settings, report_to, watches
-from truespan_operator.health import serve_health
 from truespan_operator.kube import Kube
-from truespan_operator.leadership import Leadership
+from truespan_operator.process.handlers import kopf_settings, report_to, watches
+from truespan_operator.process.health import serve_health
+from truespan_operator.process.leadership import Leadership
+from truespan_operator.process.watchdog import Watchdog
+from truespan_operator.process.workers import Workers
 from truespan_operator.reconcile import Reconciler
-from truespan_operator.watchdog import Watchdog
-from truespan_operator.workers import Workers
 
 
 async def run(kube: Kube, config: Config, options: argparse.Namespace) -> None:

@@ -5,16 +5,16 @@ import time
 from truespan.spec.universe import SpannerUniverse
 from truespan.spec.zone import Zone
 from truespan_operator import metrics
-from truespan_operator.certificates import access_to
 from truespan_operator.config import Config
-from truespan_operator.intent import Plan
 from truespan_operator.kube import Kube
 from truespan_operator.observe import Observed, UniverseKey, observe, read_universe, read_zones
-from truespan_operator.plan import make_plan
+from truespan_operator.planning.intent import Plan
+from truespan_operator.planning.plan import make_plan
 from truespan_operator.publish import condition_news, publish_status, record, timestamp
 from truespan_operator.status import stray_zone_status, universe_status, zone_status
 from truespan_operator.steps import STEPS
-from truespan_operator.time_primary import time_news
+from truespan_operator.steps.certificates import access_to
+from truespan_operator.steps.time_primary import time_news
 
 # `kubectl apply` and Helm create Zones one at a time, and a universe is best founded with them all.
 SETTLE_S = 2.0

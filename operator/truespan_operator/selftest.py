@@ -4,7 +4,7 @@ import argparse
 import asyncio
 
 from truespan_operator.kube import Kube, KubeError, own_kinds
-from truespan_operator.leadership import LEASE_NAME, LEASE_S
+from truespan_operator.process.leadership import LEASE_NAME, LEASE_S
 
 
 async def check(kube: Kube, namespace: str, lease_namespace: str) -> str | None:

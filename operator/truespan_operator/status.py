@@ -9,10 +9,10 @@ from truespan.spec.universe import PlacementStatus, UniverseStatus
 from truespan.spec.zone import Zone, ZoneStatus
 from truespan_operator import pods
 from truespan_operator.database import Time
-from truespan_operator.intent import Hold, Plan
 from truespan_operator.manifests import names
 from truespan_operator.observe import Observed
-from truespan_operator.quorum import is_out_of_room
+from truespan_operator.planning.intent import Hold, Plan
+from truespan_operator.planning.quorum import is_out_of_room
 
 MAX_LISTED = 3
 

@@ -10,11 +10,11 @@ from truespan.spec.universe import SpannerUniverse
 from truespan.spec.zone import Zone
 from truespan_operator.config import Config
 from truespan_operator.database import Group, Progress, Replica, Report, Server
-from truespan_operator.intent import Plan
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names
 from truespan_operator.observe import Observed
-from truespan_operator.plan import make_plan
+from truespan_operator.planning.intent import Plan
+from truespan_operator.planning.plan import make_plan
 
 CONFIG = Config(default_image="truespan:1")
 READY = {"type": "Ready", "status": "True", "lastTransitionTime": "2020-01-01T00:00:00Z"}

@@ -1,8 +1,8 @@
 """How copies of the operator keep out of each other's way, and how one notices that it is deaf."""
 
 from truespan_operator.kube import Object
-from truespan_operator.leadership import Candidate
-from truespan_operator.watchdog import DEAD_AFTER_S, Watchdog
+from truespan_operator.process.leadership import Candidate
+from truespan_operator.process.watchdog import DEAD_AFTER_S, Watchdog
 
 
 def lease(holder: str, version: str) -> Object:

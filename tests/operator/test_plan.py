@@ -3,7 +3,7 @@ from truespan.spec.settings import decode_settings
 from truespan_operator.manifests.configmap import seed_zones_of
 from truespan_operator.manifests.digest import is_current
 from truespan_operator.observe import Observed
-from truespan_operator.plan import make_plan
+from truespan_operator.planning.plan import make_plan
 
 DEMO = universe()
 

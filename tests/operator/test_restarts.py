@@ -20,9 +20,9 @@ from tests.operator.scenes import (
 from truespan.spec.universe import SpannerUniverse
 from truespan.spec.zone import Zone
 from truespan_operator.database import Report, Time
-from truespan_operator.intent import Plan
 from truespan_operator.kube import Object
 from truespan_operator.manifests import pod as pod_manifest
+from truespan_operator.planning.intent import Plan
 
 OLD, NEW = universe(), universe(image="truespan:2")
 ZONES = [zone("a"), zone("b"), zone("c")]

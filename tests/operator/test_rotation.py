@@ -13,7 +13,7 @@ from truespan.security.credentials import Credentials, Identity, is_trusted
 from truespan.security.roles import Role
 from truespan_operator.kube import Object
 from truespan_operator.manifests.secret import credentials_in, secret
-from truespan_operator.rotation import InUse, Rotation, next_rotation
+from truespan_operator.planning.rotation import InUse, Rotation, next_rotation
 
 PODS = ("a-0", "b-0")
 

@@ -14,7 +14,7 @@ from tests.operator.scenes import (
 )
 from truespan_operator.database import Progress, Report
 from truespan_operator.observe import Observed
-from truespan_operator.plan import make_plan
+from truespan_operator.planning.plan import make_plan
 
 DEMO = universe()
 A, B, C = zone("a"), zone("b"), zone("c")

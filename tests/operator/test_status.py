@@ -6,7 +6,7 @@ from truespan.spec.universe import SpannerUniverse, UniverseStatus
 from truespan_operator.database import Group, Progress, Replica, Report
 from truespan_operator.kube import Object
 from truespan_operator.observe import Observed
-from truespan_operator.plan import make_plan
+from truespan_operator.planning.plan import make_plan
 from truespan_operator.status import universe_status
 
 ZONES = [zone("a"), zone("b"), zone("c")]

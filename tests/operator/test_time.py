@@ -7,9 +7,9 @@ from tests.operator.scenes import CONFIG, named, only, planned, report, running,
 from truespan.spec.universe import UniverseStatus
 from truespan_operator.database import Time
 from truespan_operator.observe import Observed
-from truespan_operator.plan import make_plan
-from truespan_operator.succession import Succession, next_succession
-from truespan_operator.time_primary import time_news
+from truespan_operator.planning.plan import make_plan
+from truespan_operator.planning.succession import Succession, next_succession
+from truespan_operator.steps.time_primary import time_news
 
 ZONES = [zone("a"), zone("b"), zone("c")]
 NOW = datetime(2030, 1, 1, tzinfo=UTC)

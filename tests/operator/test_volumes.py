@@ -1,6 +1,6 @@
 from tests.operator.scenes import applied, named, only, planned, reasons, running, universe, zone
-from truespan_operator.intent import Plan
 from truespan_operator.kube import Object
+from truespan_operator.planning.intent import Plan
 
 DEMO = universe()
 SIZE = "/spec/resources/requests/storage"

@@ -1,7 +1,7 @@
 import asyncio
 
 from truespan_operator.observe import UniverseKey
-from truespan_operator.workers import Workers
+from truespan_operator.process.workers import Workers
 
 ONE, OTHER = UniverseKey("shop", "one"), UniverseKey("shop", "other")
 

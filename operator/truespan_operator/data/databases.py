@@ -11,7 +11,6 @@ from truespan.schema.values import format_timestamp, parse_timestamp
 from truespan.spec.backup import SpannerRestore
 from truespan.spec.database import DatabaseStatus, SpannerDatabase
 from truespan.spec.universe import SpannerUniverse
-from truespan_operator.certificates import access_to
 from truespan_operator.data.common import (
     POLL_BUSY_S,
     POLL_SETTLED_S,
@@ -25,6 +24,7 @@ from truespan_operator.manifests import names
 from truespan_operator.observe import UniverseKey, read_universe
 from truespan_operator.publish import News, record
 from truespan_operator.status import Verdict
+from truespan_operator.steps.certificates import access_to
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from truespan_operator.data.databases import Databases
 from truespan_operator.kube import Kube
 from truespan_operator.manifests.jobs import CLIENT_LABEL
 from truespan_operator.observe import UniverseKey
-from truespan_operator.workers import Workers
+from truespan_operator.process.workers import Workers
 
 
 @dataclass(frozen=True)

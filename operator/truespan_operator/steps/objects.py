@@ -1,20 +1,17 @@
-"""The steps that carry out a plan, in order. Each is safe to repeat and to interrupt."""
+"""The steps that make, change and delete a universe's Kubernetes objects."""
 
 import contextlib
 import logging
 from collections.abc import Iterator
 
 from truespan_operator import metrics
-from truespan_operator.certificates import keep_certificates
-from truespan_operator.intent import Hold, Plan
 from truespan_operator.kube import Kube, KubeError, Object
 from truespan_operator.manifests import names
 from truespan_operator.manifests.digest import is_current
 from truespan_operator.observe import Observed
+from truespan_operator.planning.intent import Hold, Plan
 from truespan_operator.pods import is_leaving
-from truespan_operator.policy import hand_over_policy
 from truespan_operator.publish import News, record
-from truespan_operator.time_primary import steer_time_primary
 
 log = logging.getLogger(__name__)
 
@@ -69,18 +66,6 @@ async def restart_pods(kube: Kube, observed: Observed, plan: Plan) -> None:
                 metrics.POD_RESTARTS.inc()
                 message = f"restarting pod {pod['metadata']['name']}: {why}"
                 await record(kube, observed.universe, News("PodRestarted", message))
-
-
-STEPS = (
-    keep_certificates,
-    apply_manifests,
-    set_volume_ownership,
-    resize,
-    remove_what_holds_nothing,
-    restart_pods,
-    hand_over_policy,
-    steer_time_primary,
-)
 
 
 @contextlib.contextmanager

@@ -17,12 +17,12 @@ from truespan.security.roles import Role
 from truespan.server.addresses import join_address
 from truespan.spec.common import GROUP
 from truespan.spec.universe import SpannerUniverse
-from truespan_operator.intent import Hold, Plan
 from truespan_operator.kube import Kube, KubeError, Object
 from truespan_operator.manifests import names
 from truespan_operator.manifests.secret import AUTHORITY, CLIENT_ROLES, annotation_of, secret_name
 from truespan_operator.observe import Observed
-from truespan_operator.rotation import Evidence, InUse, next_rotation, readable
+from truespan_operator.planning.intent import Hold, Plan
+from truespan_operator.planning.rotation import Evidence, InUse, next_rotation, readable
 
 log = logging.getLogger(__name__)
 

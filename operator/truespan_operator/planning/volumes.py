@@ -6,12 +6,12 @@ Growing one asks nothing of the database, so a full disk cannot stand in the way
 from kubernetes.utils.quantity import parse_quantity
 
 from truespan.spec.zone import Storage
-from truespan_operator.intent import Hold, Patch, Plan
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names
 from truespan_operator.manifests.claim import claim_ownership, storage_in
 from truespan_operator.manifests.statefulset import storage_of
 from truespan_operator.observe import Observed
+from truespan_operator.planning.intent import Hold, Patch, Plan
 
 
 def plan_volumes(plan: Plan, observed: Observed) -> None:

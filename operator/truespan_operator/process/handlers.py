@@ -11,8 +11,8 @@ from truespan.spec.common import GROUP, VERSION
 from truespan_operator.kube import own_kinds
 from truespan_operator.manifests.names import UNIVERSE_LABEL
 from truespan_operator.observe import UniverseKey
-from truespan_operator.watchdog import Watchdog
-from truespan_operator.workers import Workers
+from truespan_operator.process.watchdog import Watchdog
+from truespan_operator.process.workers import Workers
 
 
 def watches(workers: Workers) -> kopf.OperatorRegistry:

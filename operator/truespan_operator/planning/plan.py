@@ -3,8 +3,6 @@
 from truespan.spec.zone import Storage, Zone
 from truespan_operator import pods
 from truespan_operator.config import Config
-from truespan_operator.disruption import plan_budget
-from truespan_operator.intent import Hold, Patch, Plan
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names
 from truespan_operator.manifests.configmap import configmap, seed_zones_of
@@ -16,9 +14,11 @@ from truespan_operator.manifests.services import client_service, peer_service
 from truespan_operator.manifests.sidecar import has_sidecar
 from truespan_operator.manifests.statefulset import statefulset, storage_of, type_of
 from truespan_operator.observe import Observed
-from truespan_operator.restarts import plan_repairs, plan_roll
-from truespan_operator.scaling import plan_servers
-from truespan_operator.volumes import plan_volumes, same_storage
+from truespan_operator.planning.disruption import plan_budget
+from truespan_operator.planning.intent import Hold, Patch, Plan
+from truespan_operator.planning.restarts import plan_repairs, plan_roll
+from truespan_operator.planning.scaling import plan_servers
+from truespan_operator.planning.volumes import plan_volumes, same_storage
 
 
 def make_plan(observed: Observed, config: Config, zones_settled: bool) -> Plan:

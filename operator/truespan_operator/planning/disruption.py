@@ -3,11 +3,11 @@
 Whatever it decides stays safe if the operator stops: one server, or one zone, and never more.
 """
 
-from truespan_operator.intent import Plan
 from truespan_operator.manifests import names
 from truespan_operator.manifests.budget import budget
 from truespan_operator.observe import Observed
-from truespan_operator.quorum import can_spare
+from truespan_operator.planning.intent import Plan
+from truespan_operator.planning.quorum import can_spare
 
 
 def plan_budget(plan: Plan, observed: Observed) -> None:

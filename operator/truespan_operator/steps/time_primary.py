@@ -9,12 +9,12 @@ from truespan.errors import TruespanError
 from truespan.server.addresses import join_address
 from truespan.spec.universe import UniverseStatus
 from truespan_operator import pods
-from truespan_operator.intent import Plan
 from truespan_operator.kube import Kube
 from truespan_operator.manifests.names import CLIENT_PORT
 from truespan_operator.observe import Observed
+from truespan_operator.planning.intent import Plan
+from truespan_operator.planning.succession import next_succession
 from truespan_operator.publish import News, record
-from truespan_operator.succession import next_succession
 
 log = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ from truespan.client.universe import UniverseClient
 from truespan.errors import TruespanError, Unavailable
 from truespan.server.addresses import join_address
 from truespan_operator import pods
-from truespan_operator.intent import Hold, Plan
 from truespan_operator.kube import Kube
 from truespan_operator.manifests.names import CLIENT_PORT
 from truespan_operator.observe import Observed
+from truespan_operator.planning.intent import Hold, Plan
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ server that never got a volume can go at once, which is what lets an impossible 
 Nothing is remembered. If the spec grows back, the server is no longer leaving, and that is all.
 """
 
-from truespan_operator.intent import Hold, Plan
 from truespan_operator.manifests.names import place_of, server_of
 from truespan_operator.observe import Observed
+from truespan_operator.planning.intent import Hold, Plan
 
 
 def plan_servers(plan: Plan, observed: Observed, zones_settled: bool) -> None:

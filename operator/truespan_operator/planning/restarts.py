@@ -9,13 +9,13 @@ from collections import Counter
 from datetime import timedelta
 
 from truespan_operator import pods
-from truespan_operator.intent import Hold, Plan, Restart
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names
 from truespan_operator.manifests.budget import allows_one
 from truespan_operator.manifests.digest import is_outdated
 from truespan_operator.observe import Observed
-from truespan_operator.quorum import can_spare, lagging
+from truespan_operator.planning.intent import Hold, Plan, Restart
+from truespan_operator.planning.quorum import can_spare, lagging
 
 # Long enough for a server to be given groups to lead again, and for an early crash to show.
 STEADY = timedelta(seconds=5)
