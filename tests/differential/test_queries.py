@@ -27,7 +27,7 @@ from tests.schema.harness import new_database
 from truespan.errors import InvalidArgument, OutOfRange
 from truespan.schema.directories import directory_start
 from truespan.schema.layout import index_layout_of
-from truespan.schema.mutations import Operation, WriteRows
+from truespan.schema.writes.mutations import Operation, WriteRows
 from truespan.spec.policy import Policy
 
 __all__ = ["new_database"]

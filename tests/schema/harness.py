@@ -9,8 +9,8 @@ import pytest
 from tests.schema.integrity import check_integrity
 from tests.simulation.universe import SimulatedUniverse
 from truespan.schema.model import Schema
-from truespan.schema.mutations import commit_mutations
 from truespan.schema.reads import KeyedRead, Reading
+from truespan.schema.writes.mutations import commit_mutations
 from truespan.sql.ddl import apply_ddl
 from truespan.sql.engine import Engine
 from truespan.sql.formulas import compile_formula

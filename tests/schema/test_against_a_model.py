@@ -6,7 +6,7 @@ import pytest
 
 from tests.schema.writing import delete, delete_between, insert, replace, update, upsert
 from truespan.errors import AlreadyExists, FailedPrecondition, NotFound
-from truespan.schema.mutations import DeleteRows, Operation
+from truespan.schema.writes.mutations import DeleteRows, Operation
 
 KEYS = {"A": "X", "B": "X Y", "C": "X Y Z", "Loose": "X Y Z", "Firm": "X Y", "Far": "X"}
 PLACES = {

@@ -6,8 +6,8 @@ from truespan.errors import (
     InvalidArgument,
     NotFound,
 )
-from truespan.schema.mutations import COMMIT_TIMESTAMP, DeleteRows, Operation, WriteRows
 from truespan.schema.reads import KeyRange, KeySet
+from truespan.schema.writes.mutations import COMMIT_TIMESTAMP, DeleteRows, Operation, WriteRows
 
 INSERT, UPDATE, UPSERT, REPLACE = Operation
 COLUMNS = {"Singers": "S", "Albums": "S A", "Songs": "S A N", "Awards": "S W", "Rights": "S A R"}

@@ -11,8 +11,8 @@ from tests.simulation.universe import SimulatedUniverse
 from truespan.errors import AlreadyExists, InvalidArgument, NotFound
 from truespan.schema.layout import layout_of
 from truespan.schema.model import Schema
-from truespan.schema.mutations import COMMIT_TIMESTAMP as STAMP
-from truespan.schema.mutations import commit_mutations
+from truespan.schema.writes.mutations import COMMIT_TIMESTAMP as STAMP
+from truespan.schema.writes.mutations import commit_mutations
 from truespan.sql.ddl import apply_ddl
 from truespan.sql.formulas import compile_formula
 from truespan.tablet.locks import LockTable

@@ -1,7 +1,7 @@
 """Short ways to write mutations."""
 
-from truespan.schema.mutations import DeleteRows, Operation, WriteRows
 from truespan.schema.reads import KeyRange, KeySet
+from truespan.schema.writes.mutations import DeleteRows, Operation, WriteRows
 
 
 def _writer(operation):

@@ -13,7 +13,7 @@ from tests.simulation.faults import Faults
 from tests.simulation.universe import SimulatedUniverse
 from truespan.errors import Aborted, OutcomeUnknown, TruespanError, Unavailable
 from truespan.schema.model import Schema
-from truespan.schema.mutations import COMMIT_TIMESTAMP, commit_mutations
+from truespan.schema.writes.mutations import COMMIT_TIMESTAMP, commit_mutations
 from truespan.sql.ddl import apply_ddl
 from truespan.sql.engine import Engine
 from truespan.sql.formulas import compile_formula

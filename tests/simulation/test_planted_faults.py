@@ -9,7 +9,7 @@ from tests.simulation.disk import SimulatedDisk
 from tests.simulation.run import QUICK_SEEDS, simulate
 from truespan.paxos.acceptor import Acceptor
 from truespan.paxos.campaign import Campaign
-from truespan.schema.changes import Changes
+from truespan.schema.writes.changes import Changes
 from truespan.storage.spans import is_point
 from truespan.tablet import replica_reads
 from truespan.tablet.holds import Holds

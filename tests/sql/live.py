@@ -6,8 +6,8 @@ import itertools
 from truespan.runtime.tasks import Tasks
 from truespan.schema.layout import index_layout_of, layout_of
 from truespan.schema.model import Schema
-from truespan.schema.mutations import Operation, WriteRows, commit_mutations
 from truespan.schema.recent import decode_schema
+from truespan.schema.writes.mutations import Operation, WriteRows, commit_mutations
 from truespan.sql.ddl import apply_ddl, schema_ddl
 from truespan.sql.formulas import compile_formula
 from truespan.sql.online.changes import SchemaChanges

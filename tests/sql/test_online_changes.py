@@ -21,8 +21,8 @@ from truespan.errors import (
 )
 from truespan.placement.wanted import EVERYWHERE, Wanted
 from truespan.schema.directories import Directories
-from truespan.schema.mutations import DeleteRows
 from truespan.schema.reads import KeySet
+from truespan.schema.writes.mutations import DeleteRows
 from truespan.spec.policy import Assignment, Placement, Policy
 from truespan.sql.online import jobs, upkeep, walks
 

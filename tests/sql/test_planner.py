@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from truespan.schema.mutations import Operation, WriteRows
+from truespan.schema.writes.mutations import Operation, WriteRows
 from truespan.storage.spans import is_point
 
 NAN = "CAST('nan' AS FLOAT64)"

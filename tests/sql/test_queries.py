@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 from truespan.errors import OutOfRange
-from truespan.schema.mutations import Operation, WriteRows
+from truespan.schema.writes.mutations import Operation, WriteRows
 from truespan.sql import engine
 from truespan.sql.execute import pacing
 

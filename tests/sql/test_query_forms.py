@@ -3,8 +3,8 @@
 import pytest
 
 from truespan.errors import InvalidArgument, OutOfRange
-from truespan.schema.mutations import Operation, WriteRows
 from truespan.schema.types import INT64, STRING, array_of, struct_of
+from truespan.schema.writes.mutations import Operation, WriteRows
 
 
 @pytest.fixture(scope="module")

@@ -11,9 +11,9 @@ from truespan.api.values import decoder
 from truespan.errors import FailedPrecondition, InvalidArgument, Unimplemented
 from truespan.schema.limits import MAX_MUTATIONS
 from truespan.schema.model import Column, Schema, Table
-from truespan.schema.mutations import DeleteRows, Mutation, Operation, WriteRows
 from truespan.schema.reads import KeyRange, KeySet
 from truespan.schema.types import COMMIT_TIMESTAMP, TIMESTAMP, Value
+from truespan.schema.writes.mutations import DeleteRows, Mutation, Operation, WriteRows
 
 _OVERHEAD_BYTES = 32
 """Decoding any value costs about as much as decoding this many bytes more."""

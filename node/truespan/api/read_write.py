@@ -31,7 +31,7 @@ from truespan.errors import (
 )
 from truespan.placement.database import Database
 from truespan.runtime.tasks import Tasks
-from truespan.schema.mutations import commit_mutations
+from truespan.schema.writes.mutations import commit_mutations
 from truespan.sql.formulas import compile_formula
 from truespan.tablet.protocol import OUTCOME_RETENTION_NS
 from truespan.transaction.gateway import Gateway

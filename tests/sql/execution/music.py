@@ -5,7 +5,7 @@ from random import Random
 
 from tests.schema.harness import ScriptedDatabase
 from truespan.schema.layout import index_layout_of, layout_of
-from truespan.schema.mutations import Operation, WriteRows
+from truespan.schema.writes.mutations import Operation, WriteRows
 from truespan.sql.engine import Engine
 from truespan.sql.statement import Options
 

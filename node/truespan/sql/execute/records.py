@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from truespan.errors import InvalidArgument
 from truespan.schema.layout import Values
-from truespan.schema.rules import Record, Rules
 from truespan.schema.types import COMMIT_TIMESTAMP
+from truespan.schema.writes.rules import Record, Rules
 from truespan.sql.algebra import Expression, RowVariables, Variable, variables_in
 from truespan.sql.execute.expressions import Bindings, compile_expression
 

@@ -23,10 +23,10 @@ from truespan.errors import (
 )
 from truespan.placement.database import Database
 from truespan.runtime.clock import SECOND_NS
-from truespan.schema.changes import Changes
 from truespan.schema.layout import Key, layout_of
 from truespan.schema.model import Change, Schema, Table
 from truespan.schema.recent import decode_schema
+from truespan.schema.writes.changes import Changes
 from truespan.sql.formulas import compile_formula
 from truespan.sql.online import jobs, walks
 from truespan.sql.online.jobs import Announce, Failure, Job

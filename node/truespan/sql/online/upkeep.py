@@ -15,12 +15,12 @@ from msgspec.structs import replace
 from truespan.errors import InvalidArgument, TruespanError
 from truespan.placement.database import RESTORING, Database
 from truespan.runtime.tasks import Tasks
-from truespan.schema.changes import Changes
 from truespan.schema.intervals import DAY_NS
 from truespan.schema.layout import Key, Layout, layout_of
 from truespan.schema.model import Remains, Schema, Table
 from truespan.schema.reads import KeySet
 from truespan.schema.recent import decode_schema
+from truespan.schema.writes.changes import Changes
 from truespan.sql.formulas import compile_formula
 from truespan.sql.online import walks
 from truespan.sql.online.changes import SchemaChanges

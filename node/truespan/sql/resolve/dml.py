@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from truespan.schema.batches import DEFAULT
 from truespan.schema.model import Column, Index, Schema, Table
 from truespan.schema.types import STRING, TIMESTAMP, Kind
+from truespan.schema.writes.batches import DEFAULT
 from truespan.sql import algebra
 from truespan.sql.algebra import Expression, Modify, Verb
 from truespan.sql.formulas import STAMP, is_pending_timestamp

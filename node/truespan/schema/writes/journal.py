@@ -6,9 +6,10 @@ valid: two rows can swap unique values, and a row can come before the one that i
 
 from dataclasses import dataclass
 
-from truespan.schema import limits, violations
-from truespan.schema.ledger import too_many_mutations
-from truespan.schema.rules import Record, Rules
+from truespan.schema import limits
+from truespan.schema.writes import violations
+from truespan.schema.writes.ledger import too_many_mutations
+from truespan.schema.writes.rules import Record, Rules
 
 _MAX_ROWS = 4 * limits.MAX_MUTATIONS
 """Rows that go with a range or a parent are not charged one by one, but do take memory here."""

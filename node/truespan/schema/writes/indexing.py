@@ -3,12 +3,12 @@
 from functools import partial
 from typing import NamedTuple
 
-from truespan.schema import violations
-from truespan.schema.journal import Change, Journal
 from truespan.schema.layout import IndexLayout, Key
-from truespan.schema.ledger import Ledger, Need
 from truespan.schema.model import State
-from truespan.schema.rules import Record, place_of, with_pending
+from truespan.schema.writes import violations
+from truespan.schema.writes.journal import Change, Journal
+from truespan.schema.writes.ledger import Ledger, Need
+from truespan.schema.writes.rules import Record, place_of, with_pending
 from truespan.storage.spans import Span, point
 from truespan.tablet.writes import Delete, Expect, Put
 

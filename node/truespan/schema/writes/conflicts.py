@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from truespan.schema.batches import Operation, shape_of
-from truespan.schema.changes import Changes
-from truespan.schema.indexing import rivals_of
 from truespan.schema.layout import IndexLayout, Key
 from truespan.schema.model import Column, Index, Table
-from truespan.schema.rules import Record, span_of
 from truespan.schema.types import Value
+from truespan.schema.writes.batches import Operation, shape_of
+from truespan.schema.writes.changes import Changes
+from truespan.schema.writes.indexing import rivals_of
+from truespan.schema.writes.rules import Record, span_of
 from truespan.storage.spans import Span
 
 

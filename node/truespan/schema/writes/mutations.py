@@ -4,13 +4,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from truespan.errors import FailedPrecondition, InvalidArgument
-from truespan.schema.batches import Batch, Operation
-from truespan.schema.changes import Changes
-from truespan.schema.deletions import Deletion
 from truespan.schema.formulas import CompileFormula
 from truespan.schema.model import Column, Schema, Table
 from truespan.schema.reads import KeySet
 from truespan.schema.types import COMMIT_TIMESTAMP, Value
+from truespan.schema.writes.batches import Batch, Operation
+from truespan.schema.writes.changes import Changes
+from truespan.schema.writes.deletions import Deletion
 from truespan.transaction.read_write import ReadWriteTransaction
 
 __all__ = [

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from contextlib import aclosing
 from functools import partial
 
-from truespan.schema import violations
-from truespan.schema.deletions import Deleter
-from truespan.schema.journal import Change, Journal
 from truespan.schema.layout import IndexLayout, Key
-from truespan.schema.ledger import Ledger, Need
 from truespan.schema.model import ForeignKey, State
-from truespan.schema.rules import Record, Rulebook, Side, span_of
+from truespan.schema.writes import violations
+from truespan.schema.writes.deletions import Deleter
+from truespan.schema.writes.journal import Change, Journal
+from truespan.schema.writes.ledger import Ledger, Need
+from truespan.schema.writes.rules import Record, Rulebook, Side, span_of
 from truespan.storage.spans import Span
 from truespan.tablet.writes import Expect
 

@@ -1,12 +1,5 @@
 """Changes to rows, as tablet writes. Mutations, DML and backfills all come through here.
 
-    batches     fills in defaults and generated columns, and checks each row by itself
-    deletions   follows interleaving
-    journal     keeps the net change of each row
-    indexing    turns that into index entries, at the end
-    references  and into cascades and the checks of foreign keys
-    ledger      holds the writes, and counts them against the limits
-
 A row is read before it is written only if its table's `rules` need the old values, and then along
 with all the others.
 """
@@ -16,25 +9,23 @@ from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
-from truespan.schema import violations
-from truespan.schema.batches import Batch, Operation, RowMaker, Shape, shape_of
-from truespan.schema.deletions import Deleter, Deletion
 from truespan.schema.formulas import NOW, SEQUENCES, Ambient, CompileFormula
-from truespan.schema.indexing import update_indexes
-from truespan.schema.journal import Journal
 from truespan.schema.layout import Key
-from truespan.schema.ledger import STEPS_PER_TURN, Ledger, Need
 from truespan.schema.model import Column, Schema, Table
 from truespan.schema.reads import KeySet
-from truespan.schema.references import References
-from truespan.schema.rules import Place, Record, Rules, place_of, rulebook_of, span_of
 from truespan.schema.sequences import Draws
 from truespan.schema.types import Value
+from truespan.schema.writes import violations
+from truespan.schema.writes.batches import Batch, Operation, RowMaker, Shape, shape_of
+from truespan.schema.writes.deletions import Deleter, Deletion
+from truespan.schema.writes.indexing import update_indexes
+from truespan.schema.writes.journal import Journal
+from truespan.schema.writes.ledger import STEPS_PER_TURN, Ledger, Need
+from truespan.schema.writes.references import References
+from truespan.schema.writes.rules import Place, Record, Rules, place_of, rulebook_of, span_of
 from truespan.storage.spans import Span, point
 from truespan.tablet.writes import Expect, Patch, Put
 from truespan.transaction.read_write import ReadWriteTransaction
-
-__all__ = ["Changes", "Operation"]
 
 _STEPS_READ_TOGETHER = 2_000
 _EXPECTATIONS = {

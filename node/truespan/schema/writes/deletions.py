@@ -10,14 +10,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import aclosing
 from typing import NamedTuple
 
-from truespan.schema import violations
 from truespan.schema.formulas import Ambient
-from truespan.schema.journal import Journal
 from truespan.schema.layout import Key, Layout
-from truespan.schema.ledger import Ledger, Need
 from truespan.schema.model import Schema, Table
 from truespan.schema.reads import KeyRange, KeySet
-from truespan.schema.rules import Rulebook, Rules, span_of, with_pending
+from truespan.schema.writes import violations
+from truespan.schema.writes.journal import Journal
+from truespan.schema.writes.ledger import Ledger, Need
+from truespan.schema.writes.rules import Rulebook, Rules, span_of, with_pending
 from truespan.storage.spans import Span, point, with_prefix
 from truespan.tablet.writes import Delete, Expect, Row
 
