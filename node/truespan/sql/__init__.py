@@ -5,8 +5,9 @@
     plan       that tree rewritten, with a way chosen to read each table and to make each join
     execute    the plan's operators, which stream pages of rows
 
-`engine` runs the stages and caches the result. `ddl` applies and prints schema statements.
-`functions` holds what the operators, functions and casts compute.
+`engine` runs the stages and caches the resulting `statement`. `functions` holds what the operators,
+functions and casts compute. `ddl` applies schema statements, `online` does that to a live database,
+and `schema_text` and `information_schema` describe a schema.
 
 Each stage refuses by name what is valid in Spanner and missing here.
 """

@@ -78,7 +78,7 @@ class TimeServer:
         ).set_function(lambda: self.status().epoch)
 
     def start(self) -> None:
-        """Raises `FailedPrecondition` if the record is damaged or from a later release."""
+        """Raises `DataLoss` if the record is damaged, or `NewerFormat`."""
         if (data := self._record.read()) is not None:
             self._recovered = decode_ledger(data)
         self._is_running = True
