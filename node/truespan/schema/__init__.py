@@ -5,7 +5,7 @@ that a child row sorts directly after its parent. `reads` fetches rows by key, a
 mutations and DML alike into tablet writes.
 
     types, values, documents, intervals, protos, ordering    values
-    model, evolution, recent, formulas, limits               schemas
+    model, evolution, recent, formulas, constraints, limits  schemas
     codecs, layout, directories                              bytes
     reads, writes, sequences                                 rows, in a transaction
 

@@ -3,7 +3,7 @@
 mutations    the API's five, as changes
 conflicts    finds the rows that are in the way of an INSERT
 rules        what a schema asks of each table's writers
-batches      fills in defaults and generated columns, and holds each row to its `constraints`
+batches      fills in defaults and generated columns, and checks each row by itself
 deletions    follows interleaving
 journal      keeps the net change of each row
 indexing     turns that into index entries, at the end

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from truespan.errors import FailedPrecondition, OutOfRange
+from truespan.schema import constraints
 from truespan.schema.formulas import NOW, Ambient, Formula
 from truespan.schema.model import Column
 from truespan.schema.sequences import NotReady
 from truespan.schema.types import Value
-from truespan.schema.writes import constraints
 from truespan.schema.writes.rules import Place, Record, Rules, place_of
 from truespan.transaction.read_write import ReadWriteTransaction
 

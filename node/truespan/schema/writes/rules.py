@@ -10,12 +10,11 @@ from msgspec.structs import replace
 
 from truespan.errors import OutOfRange
 from truespan.placement.database import Database
-from truespan.schema import limits, model
+from truespan.schema import constraints, limits, model
 from truespan.schema.formulas import SEQUENCES, Ambient, CompileFormula, Formula
 from truespan.schema.layout import IndexLayout, Key, Layout, PageDecoder, index_layout_of, layout_of
 from truespan.schema.model import Column, ForeignKey, Schema, Table
 from truespan.schema.types import BOOL, COMMIT_TIMESTAMP, Type, Value
-from truespan.schema.writes import constraints
 from truespan.storage.spans import Span
 from truespan.tablet.writes import PENDING_TIMESTAMP, KeyStamp, Row
 

@@ -1,9 +1,9 @@
 """The errors for rules that involve more than one row, as Spanner words them."""
 
 from truespan.errors import AlreadyExists, FailedPrecondition, NotFound, TruespanError
+from truespan.schema.constraints import describe_key
 from truespan.schema.layout import Key
 from truespan.schema.model import ForeignKey, Schema, Table
-from truespan.schema.writes.constraints import describe_key
 
 
 def duplicate_row(table: Table, key: Key) -> TruespanError:

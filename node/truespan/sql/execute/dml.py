@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import aclosing
 
 from truespan.errors import InvalidArgument
+from truespan.schema.constraints import describe_key, size_of
 from truespan.schema.formulas import NOW
 from truespan.schema.layout import Values
 from truespan.schema.limits import MAX_COMMIT_BYTES
@@ -13,7 +14,6 @@ from truespan.schema.types import Value
 from truespan.schema.writes.batches import DEFAULT, Operation
 from truespan.schema.writes.changes import Changes
 from truespan.schema.writes.conflicts import Candidate, Conflicts
-from truespan.schema.writes.constraints import describe_key, size_of
 from truespan.schema.writes.rules import Record, Rules, span_of
 from truespan.sql.algebra import Modify, Variable, Verb
 from truespan.sql.execute.expressions import Bindings
