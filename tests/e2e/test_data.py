@@ -7,18 +7,18 @@ from collections.abc import Iterator
 
 import pytest
 
+from tests.e2e.bucket import bucket_for_pods
 from tests.e2e.cluster import (
     OPERATOR,
     CommandFailed,
     Namespace,
     Object,
     eventually,
-    run,
     universe,
     zone,
 )
 from tests.e2e.teller import Teller
-from tests.support.s3 import BUCKET, s3_server
+from tests.support.s3 import BUCKET
 
 SHOP, NIGHTLY = "spannerdatabase/shop", "spannerbackup/shop-nightly"
 TABLE = "CREATE TABLE T (K INT64) PRIMARY KEY (K)"
@@ -54,13 +54,8 @@ def teller(demo: Namespace) -> Teller:
 
 @pytest.fixture
 def s3(demo: Namespace) -> Iterator[Object]:
-    """A bucket on this side of the cluster's own bridge, which its pods can reach."""
-    networks = json.loads(run("docker", "network", "inspect", "kind"))[0]["IPAM"]["Config"]
-    [gateway] = (each["Gateway"] for each in networks if "." in each.get("Gateway", ""))
-    with s3_server(gateway) as environment:
-        keys = [f"--from-literal={name}={value}" for name, value in environment.items()]
-        demo.kubectl("create", "secret", "generic", "keys", *(k for k in keys if "_KEY" in k))
-        url, endpoint = f"s3://{BUCKET}/$(AWS_ACCESS_KEY_ID)", environment["AWS_ENDPOINT_URL"]
+    with bucket_for_pods(demo, "keys") as endpoint:
+        url = f"s3://{BUCKET}/$(AWS_ACCESS_KEY_ID)"
         yield {"s3": {"url": url, "endpoint": endpoint, "secretName": "keys"}}
 
 

@@ -96,7 +96,7 @@ def issue_certificate(
 
     \b
     truespan certificate issue shop --ca ca --role writer --name shop
-    truespan certificate issue node --ca ca --role node --host db.example
+    truespan certificate issue server --ca ca --role node --host db.example
     """
     from truespan.security.authority import LOOPBACK_HOSTS, is_authority, issue
     from truespan.security.credentials import Credentials
