@@ -8,7 +8,7 @@ from collections.abc import Callable
 import msgspec
 from msgspec.structs import replace
 
-from truespan.errors import Unavailable
+from truespan.errors import DataLoss, Unavailable
 from truespan.placement.peers import Card, Peers
 from truespan.placement.planner import next_roster
 from truespan.placement.roster import Roster, RosterCopy
@@ -79,7 +79,7 @@ class Keeper:
             def plan(current: Roster) -> Roster:
                 return self._plan(current, bool(manager), is_zonemaster)  # noqa: B023
 
-            with contextlib.suppress(Unavailable):
+            with contextlib.suppress(Unavailable, DataLoss):
                 # A new root leader looks in any case: the last may have committed and told nobody.
                 if manager or plan(roster) != roster:
                     await self.revise(plan)

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 from collections.abc import Awaitable, Callable
 
-from truespan.errors import Unavailable
+from truespan.errors import DataLoss, Unavailable
 from truespan.runtime.clock import SECOND_NS
 from truespan.runtime.tasks import Tasks
 from truespan.tablet.commands import Forget
@@ -101,7 +101,7 @@ class Janitor:
                 await self._finish(
                     FinishRequest(self._state.group, hold.transaction.key, timestamp_ns)
                 )
-            except Unavailable:
+            except (Unavailable, DataLoss):
                 await asyncio.sleep(_RETRY_S)
         self._resolving.discard(hold)
 
@@ -116,7 +116,7 @@ class Janitor:
         while True:
             try:
                 return await self._context.leaders.call(FINISH, request)
-            except Unavailable:
+            except (Unavailable, DataLoss):
                 await asyncio.sleep(_RETRY_S)
 
     async def _forget(self, command: Forget) -> None:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import msgspec
 from msgspec.structs import replace
 
-from truespan.errors import Unavailable
+from truespan.errors import Internal, Unavailable
 from truespan.runtime.disk import Pair
 from truespan.runtime.rpc import Method, ServerId, Unreachable
 from truespan.storage.room import Room, room_on
@@ -83,7 +83,9 @@ class Snapshots:
             self._sending[request.transfer] = transfer
             replica.trimmer.pins += 1
         if request.chunk == transfer.chunk + 1:
-            transfer.chunk, transfer.last_sent = request.chunk, _take_chunk(transfer.pairs)
+            # If the read fails, so must a repeat: the spent iterator would pass for the end.
+            transfer.chunk, transfer.last_sent = request.chunk, None
+            transfer.last_sent = _take_chunk(transfer.pairs)
         if request.chunk != transfer.chunk or transfer.last_sent is None:
             raise Unavailable("that part of the snapshot has been passed")
         transfer.idle_ticks = 0
@@ -107,10 +109,13 @@ class Snapshots:
         self._receiving.discard(replica.group)
 
     async def _fetch_chunk(self, source: ServerId, request: _Fetch) -> list[Pair]:
-        for _ in range(_ATTEMPTS - 1):
-            with contextlib.suppress(Unreachable):
-                return await self._context.rpc.call(source, _FETCH, request)
-        return await self._context.rpc.call(source, _FETCH, request)
+        try:
+            for _ in range(_ATTEMPTS - 1):
+                with contextlib.suppress(Unreachable):
+                    return await self._context.rpc.call(source, _FETCH, request)
+            return await self._context.rpc.call(source, _FETCH, request)
+        except Internal as error:  # The source's fault, such as a damaged file, is not ours.
+            raise Unavailable(str(error)) from None
 
     def _install(self, replica: Replica, source: ServerId) -> None:
         self._flush()

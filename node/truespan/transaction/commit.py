@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from truespan.errors import OutcomeUnknown, TruespanError, Unavailable
+from truespan.errors import DataLoss, OutcomeUnknown, TruespanError, Unavailable
 from truespan.placement.database import Database
 from truespan.tablet.protocol import (
     COMMIT,
@@ -104,7 +104,7 @@ async def recover(leaders: Leaders, transaction: Transaction, groups: Iterable[i
     """
 
     async def ask(group: int) -> Outcome | None:
-        with contextlib.suppress(Unavailable):
+        with contextlib.suppress(Unavailable, DataLoss):
             return await leaders.call(RESOLVE, ResolveRequest(group, transaction))
         return None
 
