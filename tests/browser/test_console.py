@@ -158,6 +158,12 @@ def test_when_its_own_server_dies_it_says_so_and_keeps_the_last_view(page, watch
     eventually(lambda: page.count("#silence[hidden]"), "the warning to go")
 
 
+def test_it_says_when_a_selection_holds_it_still(page):
+    page.shows("verdict", "^Ready")
+    page.browser.execute_script("getSelection().selectAllChildren(document.querySelector('h2'))")
+    eventually(lambda: page.count("#held:not([hidden])"), "the notice")
+
+
 def test_with_tls_the_command_lends_the_browser_its_certificate(browser, tmp_path):
     authority = new_authority(now())
     node, reader = (

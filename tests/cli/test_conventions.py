@@ -38,6 +38,7 @@ def test_the_variable_lists_endpoints_and_the_flag_overrides_it(universe, monkey
     monkeypatch.setenv("TRUESPAN_ENDPOINT", separator.join([dead, universe.endpoints[1]]))
     assert "zone-b-0" in run_truespan("time").stdout.splitlines()[0]
     if separator == ",":
+        assert run_truespan("time", f"--endpoint={dead}, {universe.endpoints[1]}").returncode == 0
         assert dead in refusal("time", "--endpoint", dead, "switchover")
 
 
@@ -68,8 +69,10 @@ def test_bash_completes(typed, offered):
     [
         ("status", "kubectl is not on the PATH"),
         ("status --role root", "invalid choice: 'root'"),
-        ("status --endpoint=x:1", "the endpoint is found for you"),
-        ("statsu", "Did you mean 'status'"),
+        ("status --endpoint=x:1", "to give --endpoint, use truespan itself"),
+        ("--plain-text sql shop", "to give --plain-text, use truespan itself"),
+        ("--tls-server-name x sql shop", "is not one of the commands"),
+        ("statsu", "is not one of the commands"),
     ],
 )
 def test_the_plugins_mistakes_get_one_line(arguments, cause):

@@ -10,6 +10,7 @@ from tests.debian.chrony import LIE_S, Masters, on_masters, wait_for_standing
 from tests.support.truetime import metric, time_holds, timeslave_http
 from tests.support.universe import eventually, refusal, run_truespan
 from truespan.cli.truetime import fetch_time
+from truespan.client.universe import UniverseClient
 
 
 @pytest.fixture(scope="module")
@@ -50,6 +51,7 @@ def test_the_command_names_the_masters_and_has_no_primary_to_move(universe, mast
     assert masters.address("liar") in run_truespan("time", endpoint).stdout
     assert "no primary" in refusal("time", "switchover", endpoint)
     assert universe.status()["time"]["primary"] is None
+    assert UniverseClient(universe.endpoints[0]).overview()["time_masters"] == 3
 
 
 def test_one_honest_master_against_one_liar_gives_no_time_until_the_other_returns(

@@ -45,7 +45,9 @@ def test_docker_in_place_of_the_emulator(terminal: Terminal) -> None:
     try:
         with terminal.serving(line):
             terminal.run("truespan sql kept -e 'CREATE DATABASE kept'")
-        with terminal.serving(line):
+        with_console = swapped(line.strip(), "--rm", "--rm -p 127.0.0.1:9080:9080")
+        with terminal.serving(f"{with_console} --http-port 9080"):
+            assert "<title>Truespan" in http_get("127.0.0.1:9080", "/")[1]
             assert "42" in terminal.run("truespan sql kept -e 'SELECT 42'")
     finally:
         eventually(lambda: run("docker", "volume", "rm", volume))

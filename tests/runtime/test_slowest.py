@@ -27,3 +27,10 @@ def test_a_flood_of_quick_subjects_takes_bounded_room_and_hides_no_slow_one():
         watch.took(number, 1_000 + number if number % 2_500 == 7 else 1)
     assert list(watch.slowest.recent(4)) == [7_507, 5_007, 2_507, 7]
     assert len(watch.slowest.recent(10_000)) <= 100
+
+
+def test_failures_can_outrank_a_longer_run():
+    slowest = Slowest(lambda: 100, failure_ns=10)
+    slowest.note("slow", 85)
+    slowest.note("failing", 100, failures=2)
+    assert list(slowest.recent(1)) == ["failing"]

@@ -37,7 +37,7 @@ _POLL_S = 0.1
 
 def run_demo(step_s: int) -> int:
     """The exit status, as `verify` gives it."""
-    signals = noted_signals()
+    signals = noted_signals(second_kills=False)
     _heading("Starting three zones, each a process with its own copy of the data")
     with (
         tempfile.TemporaryDirectory(prefix="truespan-demo-") as folder,

@@ -59,11 +59,15 @@ def main() -> None:
     if arguments in ([], ["--help"], ["-h"]):
         print(_USAGE, end="")
         return
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda caught, _frame: sys.exit(128 + caught))
+    for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
+        if signal.getsignal(number) is not signal.SIG_IGN:  # As SIGHUP is under nohup.
+            signal.signal(number, lambda caught, _frame: sys.exit(128 + caught))
     try:
-        if arguments[0] not in _CALLING.split() or "--help" in arguments:
+        if arguments == ["--version"] or arguments[-1] in ("--help", "-h"):
             sys.exit(_run(arguments, dict(os.environ)))
+        # Anything else would run against whichever universe `truespan` itself finds.
+        if arguments[0] not in _CALLING.split():
+            raise InvalidArgument(f"{arguments[0]!r} is not one of the commands: {_CALLING}")
         with _reaching(options) as environment:
             sys.exit(_run(arguments, environment))
     except TruespanError as error:
@@ -82,8 +86,8 @@ def _parse(words: list[str]) -> tuple[argparse.Namespace, list[str]]:
     options, rest = parser.parse_known_args(words[:end])
     if options.role and options.tls_dir:
         parser.error("give --role or --tls-dir, not both")
-    if any(word.partition("=")[0] == "--endpoint" for word in rest):
-        parser.error("the endpoint is found for you; to give --endpoint, use truespan itself")
+    for flag in {word.partition("=")[0] for word in rest} & {"--endpoint", "--plain-text"}:
+        parser.error(f"the universe says how it is reached; to give {flag}, use truespan itself")
     return options, rest + words[end:]
 
 

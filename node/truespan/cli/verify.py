@@ -45,16 +45,18 @@ def run_verify(endpoints: Sequence[str], seconds: int, clients: int) -> int:
     return status
 
 
-def noted_signals() -> list[int]:
-    """The first is only noted, so that what was made is removed. A second one kills."""
+def noted_signals(second_kills: bool = True) -> list[int]:
+    """They are only noted, so that what was made can be removed."""
     signals: list[int] = []
 
     def note(number: int, _frame: object) -> None:
         signals.append(number)
-        signal.signal(number, signal.SIG_DFL)
+        if second_kills:
+            signal.signal(number, signal.SIG_DFL)
 
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, note)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) is not signal.SIG_IGN:  # nohup
+            signal.signal(number, note)
     return signals
 
 

@@ -1,6 +1,6 @@
 """What took longest in the last few minutes, in bounded memory."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Generic, TypeVar
 
 import msgspec
@@ -30,8 +30,10 @@ class Tally(msgspec.Struct, gc=False):
 class Slowest(Generic[Subject]):
     """Among many subjects the quickest are forgotten, so a tally's count may fall short."""
 
-    def __init__(self, raw_ns: Callable[[], int]) -> None:
+    def __init__(self, raw_ns: Callable[[], int], failure_ns: int = 0) -> None:
+        """In the ranking, each failure counts as `failure_ns` more."""
         self.raw_ns = raw_ns
+        self._failure_ns = failure_ns
         self._minutes: dict[int, dict[Subject, Tally]] = {}
 
     def note(self, subject: Subject, started_ns: int, failures: int = 0) -> None:
@@ -42,7 +44,9 @@ class Slowest(Generic[Subject]):
             tallies = self._minutes[minute] = {}
         if (tally := tallies.get(subject)) is None:
             if len(tallies) == 2 * _KEPT_PER_MINUTE:
-                tallies = self._minutes[minute] = longest(tallies, _KEPT_PER_MINUTE)
+                tallies = self._minutes[minute] = _worst(
+                    tallies, _KEPT_PER_MINUTE, self._failure_ns
+                )
             tally = tallies[subject] = Tally()
         tally.count += 1
         tally.failures += failures
@@ -52,15 +56,23 @@ class Slowest(Generic[Subject]):
 
     def recent(self, limit: int) -> dict[Subject, Tally]:
         self._forget_before(self.raw_ns() // _MINUTE_NS)
-        merged: dict[Subject, Tally] = {}
-        for tallies in self._minutes.values():
-            for subject, tally in tallies.items():
-                merged.setdefault(subject, Tally()).absorb(tally)
-        return longest(merged, limit)
+        return merged((each.items() for each in self._minutes.values()), limit, self._failure_ns)
 
     def _forget_before(self, minute: int) -> None:
         self._minutes = {at: kept for at, kept in self._minutes.items() if at > minute - _MINUTES}
 
 
-def longest(tallies: dict[Subject, Tally], limit: int) -> dict[Subject, Tally]:
-    return dict(sorted(tallies.items(), key=lambda each: -each[1].longest_ns)[:limit])
+def merged(
+    lists: Iterable[Iterable[tuple[Subject, Tally]]], limit: int, failure_ns: int = 0
+) -> dict[Subject, Tally]:
+    """The worst first."""
+    sums: dict[Subject, Tally] = {}
+    for each in lists:
+        for subject, tally in each:
+            sums.setdefault(subject, Tally()).absorb(tally)
+    return _worst(sums, limit, failure_ns)
+
+
+def _worst(tallies: dict[Subject, Tally], limit: int, failure_ns: int) -> dict[Subject, Tally]:
+    ranked = sorted(tallies.items(), key=lambda e: -e[1].longest_ns - e[1].failures * failure_ns)
+    return dict(ranked[:limit])

@@ -144,8 +144,8 @@ class Spanserver:
 
 
 def _overview(process: Process, node: Node, recorder: Recorder) -> Overview:
-    universe, catalog = process.settings.current.universe, node.gateway.catalog
-    return Overview(universe, node.rpc, node.peers, catalog, node.status, recorder)
+    settings, catalog = process.settings.current, node.gateway.catalog
+    return Overview(settings, node.rpc, node.peers, catalog, node.status, recorder)
 
 
 def _monitoring(process: Process, node: Node, overview: Overview) -> Monitoring:

@@ -2,8 +2,11 @@
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
-from truespan.runtime.clock import Clock
+from truespan.runtime.clock import MILLISECOND_NS, Clock
 from truespan.runtime.slowest import Slowest
+
+ABORT_COST_NS = 10 * MILLISECOND_NS
+"""A conflict that ends in an abort has no wait, and would rank last."""
 
 _BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
 
@@ -16,7 +19,7 @@ class TabletMetrics:
         def counter(name: str, text: str) -> Counter:
             return Counter(name, text, registry=registry)
 
-        self.conflicts: Slowest[tuple[bytes, bool]] = Slowest(clock.raw_ns)
+        self.conflicts: Slowest[tuple[bytes, bool]] = Slowest(clock.raw_ns, ABORT_COST_NS)
         """Waits for locks, by the first key asked for and whether a range began there."""
         self.replicas = Gauge("truespan_replicas", "Replicas on this server.", registry=registry)
         self.leaders = Gauge(

@@ -14,7 +14,7 @@ ENDPOINT = "TRUESPAN_ENDPOINT"
 
 
 def _listed(given: list[str] | None) -> list[str]:
-    return [each for text in given or () for each in text.split(",") if each] or [LOCAL_ENDPOINT]
+    return " ".join(given or ()).replace(",", " ").split() or [LOCAL_ENDPOINT]
 
 
 Endpoints = Annotated[

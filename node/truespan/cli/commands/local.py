@@ -50,6 +50,9 @@ def up(
         typer.Option(metavar="FILE", help="That database's schema. Each statement runs once."),
     ] = None,
     encoding: Encoding = None,
+    until_input_ends: Annotated[
+        bool, typer.Option("--until-input-ends", help="Stop when standard input is closed.")
+    ] = False,
 ) -> None:
     """Run a universe on this machine, until Ctrl-C.
 
@@ -71,7 +74,7 @@ def up(
 
         first = FirstDatabase.read(database, ddl, encoding)
     request = Request(zones, servers_per_zone, manifest, encoding)
-    run_universe(folder, Ports(bind, port, http_port), request, first)
+    run_universe(folder, Ports(bind, port, http_port), request, first, until_input_ends)
 
 
 @commands.command()

@@ -2,10 +2,12 @@
 
 import contextlib
 import os
+import select
 import shlex
 import signal
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,7 +49,13 @@ Ctrl-C stops it. The data stays in {folder}.
 """
 
 
-def run_universe(path: Path, ports: Ports, request: Request, first: "FirstDatabase | None") -> None:
+def run_universe(
+    path: Path,
+    ports: Ports,
+    request: Request,
+    first: "FirstDatabase | None",
+    until_input_ends: bool,
+) -> None:
     folder = Folder(path)
     if certificates := tls_folder(ports.bind_host):
         ours = Credentials.read(certificates).checked_for_node(certificates)
@@ -65,7 +73,12 @@ def run_universe(path: Path, ports: Ports, request: Request, first: "FirstDataba
         signals = _catch_signals()
         _say(f"{'resuming' if previous else 'creating'} {_describe(shape)}")
         try:
-            _supervise(universe, watch, first, signals)
+            _supervise(
+                universe,
+                watch,
+                first,
+                lambda: bool(signals) or (until_input_ends and _has_input_ended()),
+            )
             _say("stopping")
         finally:
             # The timeslave goes last: a commit that is under way needs the time to finish.
@@ -107,11 +120,11 @@ def _supervise(
     universe: _Universe,
     watch: ManifestWatch | None,
     first: "FirstDatabase | None",
-    signals: list[int],
+    should_stop: Callable[[], bool],
 ) -> None:
     ready, folder = False, universe.folder
     explain_at = time.monotonic() + _EXPLAIN_EVERY_S
-    while not signals:
+    while not should_stop():
         plan = universe.plan
         for child in (plan.timeslave, *plan.spanservers):
             if (death := child.tend()) is None:
@@ -166,6 +179,10 @@ def _catch_signals() -> list[int]:
     for number in wanted:
         signal.signal(number, lambda caught, _frame: received.append(caught))
     return received
+
+
+def _has_input_ended() -> bool:
+    return bool(select.select([0], [], [], 0)[0]) and not os.read(0, 4096)
 
 
 def _describe(shape: Shape) -> str:

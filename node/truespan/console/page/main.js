@@ -38,7 +38,9 @@ async function refresh() {
 
 async function poll() {
   // Drawing would take away a selection that someone is about to copy.
-  const isHeld = byId("paused").checked || !getSelection().isCollapsed || document.hidden;
+  const isSelecting = !getSelection().isCollapsed;
+  const isHeld = byId("paused").checked || isSelecting || document.hidden;
+  byId("held").hidden = !isSelecting;
   try {
     if (!isHeld || last === null) await refresh();
   } finally {

@@ -10,7 +10,7 @@ const inDatabase = ({ database }) => html("span", { class: "note" }, short(datab
 const code = (text) => html("code", {}, text);
 const seconds = (ns) => duration(ns / 1e9);
 
-export function verdict({ status }) {
+export function verdict({ status, time_masters: masters }) {
   const live = status.servers.filter((server) => server.live).length;
   const led = status.groups.filter((group) => group.leader).length;
   const isWhole = live === status.servers.length && !status.servers.some((s) => s.disk_full);
@@ -19,7 +19,7 @@ export function verdict({ status }) {
   const facts = [
     `${live} of ${status.servers.length} servers live`,
     `${led} of ${status.groups.length} groups led`,
-    epoch ? `time primary ${primary ?? "unknown"}, epoch ${epoch}` : "no time primary",
+    masters ? `time from ${masters} masters` : epoch ? `time primary ${primary ?? "unknown"}, epoch ${epoch}` : "no time primary",
     `placement ${!status.placement ? "unknown" : status.placement.settled ? "settled" : "changing"}`,
   ];
   const troubles = [status.reason, ...(status.placement?.problems ?? [])].filter(Boolean);
