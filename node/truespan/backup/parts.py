@@ -9,9 +9,7 @@ import msgspec
 
 from truespan.backup.location import Location
 from truespan.backup.manifest import Damaged, Manifest, Part, checksum
-from truespan.client.rows import Row
-
-"""Values as the API sends them: strings, numbers, booleans, None, and lists of those."""
+from truespan.client.streams import Row
 
 Progress = Callable[[str, int, int | None], None]
 """Is told what is being done, how many rows of it are done, and of how many if that is known."""

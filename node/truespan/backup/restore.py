@@ -14,7 +14,8 @@ from truespan.backup.location import Location
 from truespan.backup.manifest import Manifest, read_manifest
 from truespan.backup.parts import Progress, unpack, verify
 from truespan.client.connection import Connection
-from truespan.client.rows import Row, Session
+from truespan.client.rows import Session
+from truespan.client.streams import Row
 from truespan.errors import AlreadyExists, FailedPrecondition, NotFound, TruespanError
 from truespan.schema.limits import MAX_COMMIT_BYTES
 

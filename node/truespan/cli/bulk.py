@@ -15,7 +15,8 @@ from truespan.cli.backup import checked_path
 from truespan.cli.progress import reporting
 from truespan.cli.sql import PIPE_CLOSED, REFUSED
 from truespan.client.connection import Connection
-from truespan.client.rows import Row, Session
+from truespan.client.rows import Session
+from truespan.client.streams import Row
 from truespan.errors import InvalidArgument, TruespanError
 from truespan.schema.values import format_timestamp
 from truespan.shell.output import csv_lines, json_lines, printable

@@ -8,13 +8,12 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import grpc
-
 from truespan.api import names
 from truespan.api.messages import Message, database_pb, operations_pb, spanner_pb
 from truespan.client.connection import DATABASES, GET_OPERATION, SPANNER, Connection, has_succeeded
-from truespan.client.rows import Row, assemble
-from truespan.errors import Aborted, AlreadyExists, OutcomeUnknown, TruespanError, Unavailable
+from truespan.client.rows import Session
+from truespan.client.streams import Row, assemble, stream
+from truespan.errors import AlreadyExists, OutcomeUnknown, TruespanError, Unavailable
 
 _FIRST_POLL_S, _LONGEST_POLL_S = 0.01, 0.5
 
@@ -48,18 +47,21 @@ class Client:
             query_mode=mode,
             seqno=next(self._sequence),
         )
-        return Answer(self._stream("ExecuteStreamingSql", request, spanner_pb.PartialResultSet))
+        reply = spanner_pb.PartialResultSet
+        return Answer(stream(self._connection, "ExecuteStreamingSql", request, reply))
 
     def begin(self, options: dict[str, Any]) -> bytes:
         request = spanner_pb.BeginTransactionRequest(session=self._session, options=options)
-        [transaction] = self._stream("BeginTransaction", request, spanner_pb.Transaction)
+        [transaction] = stream(
+            self._connection, "BeginTransaction", request, spanner_pb.Transaction
+        )
         return bytes(transaction.id)
 
     def commit(self, id: bytes) -> str:
         """Returns its timestamp."""
         request = spanner_pb.CommitRequest(session=self._session, transaction_id=id)
         try:
-            [response] = self._stream("Commit", request, spanner_pb.CommitResponse)
+            [response] = stream(self._connection, "Commit", request, spanner_pb.CommitResponse)
         except Unavailable as error:
             raise OutcomeUnknown(f"it may or may not have committed: {error}") from None
         return str(response.commit_timestamp.ToJsonString())
@@ -97,11 +99,7 @@ class Client:
     @functools.cached_property
     def _session(self) -> str:
         """Made on first use, since the first statement may create the database."""
-        wanted = spanner_pb.CreateSessionRequest(
-            database=self.database, session={"multiplexed": True}
-        )
-        created = self._connection.call(SPANNER + "CreateSession", wanted)
-        return str(spanner_pb.Session.FromString(created).name)
+        return Session(self._connection, self.database).name
 
     def _wait_for(self, name: str) -> None:
         request, pause_s = operations_pb.GetOperationRequest(name=name), _FIRST_POLL_S
@@ -113,26 +111,3 @@ class Client:
                 return
             time.sleep(pause_s)
             pause_s = min(2 * pause_s, _LONGEST_POLL_S)
-
-    def _stream(self, method: str, request: Message, reply: Any) -> Iterator[Message]:
-        """Messages are held back until one has a resume token, so that none is given twice."""
-
-        def the_rest(channel: grpc.Channel) -> Iterator[Message]:
-            call: Any = channel.unary_stream(SPANNER + method)
-            stream, held = call(request.SerializeToString()), []
-            try:
-                for message in map(reply.FromString, stream):
-                    held.append(message)
-                    if token := getattr(message, "resume_token", b""):
-                        request.resume_token = token
-                        yield from held
-                        held = []
-            except grpc.RpcError as error:
-                if error.code() is grpc.StatusCode.ABORTED:  # No repeat of it could succeed.
-                    raise Aborted(error.details()) from None
-                raise
-            finally:
-                stream.cancel()
-            yield from held
-
-        return self._connection.persist(the_rest)

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from rich.cells import cell_len
 
 from truespan.api.messages import Message, spanner_pb
-from truespan.client.rows import Row
+from truespan.client.streams import Row
 
 Format = Literal["table", "csv", "json"]
 
