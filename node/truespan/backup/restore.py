@@ -1,10 +1,8 @@
 """Restores a backup into a new database."""
 
 import contextlib
+import functools
 import secrets
-from collections import deque
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 
 import msgspec
 
@@ -13,15 +11,14 @@ from truespan.api.messages import database_pb
 from truespan.backup.location import Location
 from truespan.backup.manifest import Manifest, read_manifest
 from truespan.backup.parts import Progress, unpack, verify
-from truespan.client.connection import Connection
+from truespan.client.batches import BATCH_BYTES, batches, in_order, writable
+from truespan.client.connection import DATABASES, Connection
 from truespan.client.rows import Session
 from truespan.client.streams import Row
 from truespan.errors import AlreadyExists, FailedPrecondition, NotFound, TruespanError
 from truespan.schema.limits import MAX_COMMIT_BYTES
 
-_ADMIN = "/google.spanner.admin.database.v1.DatabaseAdmin"
 _COMMITS_AT_ONCE = 3
-_BATCH_BYTES = 1 << 20
 _BATCH_VALUES = 8_000
 _WIDE_ROW_BYTES = MAX_COMMIT_BYTES // 4
 
@@ -47,7 +44,7 @@ def restore_backup(
     except BaseException as error:
         with contextlib.suppress(TruespanError):  # What stays is dropped by the next attempt.
             drop = database_pb.DropDatabaseRequest(database=request.staging)
-            connection.call(f"{_ADMIN}/DropDatabase", drop, patience_s=0)
+            connection.call(DATABASES + "DropDatabase", drop, patience_s=0)
         if isinstance(error, NotFound) and request.staging in str(error):
             raise FailedPrecondition(
                 f"{request.staging} was dropped midway, by hand or by another restore of {database}"
@@ -58,7 +55,7 @@ def restore_backup(
 
 def _exists(connection: Connection, database: str) -> bool:
     try:
-        connection.call(f"{_ADMIN}/GetDatabase", database_pb.GetDatabaseRequest(name=database))
+        connection.call(DATABASES + "GetDatabase", database_pb.GetDatabaseRequest(name=database))
     except NotFound:
         return False
     return True
@@ -66,48 +63,21 @@ def _exists(connection: Connection, database: str) -> bool:
 
 def _fill(session: Session, location: Location, manifest: Manifest, progress: Progress) -> None:
     done, total = 0, manifest.rows
-    pool = ThreadPoolExecutor(_COMMITS_AT_ONCE)
-    running: deque[Future[int]] = deque()
-
-    def wait_until_running(at_most: int) -> None:
-        nonlocal done
-        while len(running) > at_most:
-            progress("restoring", done := done + running.popleft().result(), total)
-
-    try:
-        for table in manifest.blueprint.tables:
-            width = len(table.columns)
-            most_rows = max(1, _BATCH_VALUES // (width + table.extra_mutations))
-            parts = (part for part in manifest.parts if part.table == table.name)
-            rows = (row for part in parts for row in unpack(location, part, width))
-            for batch, size in _batches(rows, most_rows):
-                wait_until_running(_COMMITS_AT_ONCE - 1)
-                write = _write_wide if size > _WIDE_ROW_BYTES else _write
-                running.append(pool.submit(write, session, table, batch))
-            wait_until_running(0)  # A parent's rows must be there before its children's.
-    finally:
-        pool.shutdown(wait=False)
-
-
-def _batches(rows: Iterable[tuple[Row, int]], max_rows: int) -> Iterator[tuple[list[Row], int]]:
-    batch: list[Row] = []
-    total = 0
-    for row, size in rows:
-        if batch and (len(batch) == max_rows or total + size > _BATCH_BYTES):
-            yield batch, total
-            batch, total = [], 0
-        batch.append(row)
-        total += size
-    if batch:
-        yield batch, total
+    for table in manifest.blueprint.tables:  # A parent's rows must be there before its children's.
+        parts = (part for part in manifest.parts if part.table == table.name)
+        rows = (row for part in parts for row in unpack(location, part, len(table.columns)))
+        commits = (
+            functools.partial(
+                _write_wide if size > _WIDE_ROW_BYTES else _write, session, table, batch
+            )
+            for batch, size in batches(table, rows, _BATCH_VALUES)
+        )
+        for count in in_order(commits, _COMMITS_AT_ONCE):
+            progress("restoring", done := done + count, total)
 
 
 def _write(session: Session, table: TableShape, rows: list[Row]) -> int:
-    columns = table.columns
-    if table.generated:
-        kept = [at for at, name in enumerate(columns) if name not in table.generated]
-        columns, rows = tuple(columns[at] for at in kept), [[r[at] for at in kept] for r in rows]
-    session.write(table.name, columns, rows)
+    session.write(table.name, *writable(table, table.columns, rows))
     return len(rows)
 
 
@@ -119,7 +89,7 @@ def _write_wide(session: Session, table: TableShape, rows: list[Row]) -> int:
         name
         for name, value in values.items()
         if name not in table.key + table.sources
-        and len(msgspec.json.encode(value)) > _BATCH_BYTES // 32
+        and len(msgspec.json.encode(value)) > BATCH_BYTES // 32
     ]
     # Only a string or an array is ever large. It begins as something small.
     first = values | {name: _stand_in(values[name], name in table.not_null) for name in large}

@@ -58,7 +58,7 @@ def run_import(
         importer = Importer(Session(connection, name), target.shape, jobs)
         try:
             with reporting() as progress:
-                importer.run(records, lambda rows: progress("importing", rows, None))
+                importer.run(records, lambda: progress("importing", importer.rows, None))
         except (BadLine, TruespanError) as error:
             print(
                 printable(f"error: {file}: {error}"),
