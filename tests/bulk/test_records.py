@@ -12,10 +12,11 @@ from truespan.api.messages import spanner_pb
 from truespan.bulk import target
 from truespan.bulk.cells import Conventions
 from truespan.bulk.records import BadLine, csv_records, json_records
-from truespan.shell.output import csv_lines, json_lines
+from truespan.shell.formats import csv_header, csv_lines, json_lines
 from truespan.spec.text import lines_of
 
 NAMES, TEXT = ["Id", "FullName"], spanner_pb.Type(code="STRING")
+FIELDS = [SimpleNamespace(name=name, type_=TEXT) for name in NAMES]
 CLEAN = 'Id,FullName\n1,"café, ""x"""\n2,\n3,""\n'
 ROWS = [["1", 'café, "x"'], ["2", None], ["3", ""]]
 
@@ -23,7 +24,7 @@ ROWS = [["1", 'café, "x"'], ["2", None], ["3", ""]]
 def table():
     shapes = SimpleNamespace(tables=[TableShape("T", tuple(NAMES), ("Id",), ())])
     client = mock.Mock()
-    client().execute().fields = [SimpleNamespace(type_=TEXT)] * 2
+    client().execute().fields = FIELDS
     described = SimpleNamespace(blueprint=shapes, timestamp_ns=0)
     with mock.patch.multiple(target, describe=lambda *_: described, Client=client):
         return target.Target(None, "", "t")
@@ -37,16 +38,16 @@ def read(data):
     return [each.values for each in csv_records(lines, TABLE, Conventions(), False)]
 
 
-cells = st.none() | st.text("'=-\"\\N,;| \t\r\n\0aé\u2028", max_size=4)
+cells = st.none() | st.text("'=-\"\\N,;| \t\r\n\0aé\u2028\uff1d", max_size=4)
 
 
-@given(st.lists(st.lists(cells, min_size=2, max_size=2), max_size=4))
-def test_any_text_comes_back_and_none_is_written_as_a_formula(rows):
-    lines = list(csv_lines(NAMES, [TEXT] * 2, rows, False))
-    assert read("".join(f"{line}\n" for line in lines).encode()) == rows
-    fields = [field for line in lines for field in next(csv.reader([line]))]
-    assert not any(field.lstrip().startswith(("=", "-")) for field in fields)
-    as_json = json_lines(NAMES, [TEXT] * 2, rows)
+@given(st.lists(st.lists(cells, min_size=2, max_size=2), max_size=4), st.sampled_from(",\t"))
+def test_any_text_comes_back_and_none_is_written_as_a_formula(rows, separator):
+    lines = [csv_header(FIELDS, False, separator), *csv_lines(FIELDS, rows, False, separator)]
+    assert read("".join(lines).encode()) == rows
+    fields = [field for line in lines for field in next(csv.reader([line], delimiter=separator))]
+    assert not any(field.lstrip().startswith(("=", "-", "\uff1d")) for field in fields)
+    as_json = json_lines(FIELDS, rows)
     assert [each.values for each in json_records(as_json, TABLE, Conventions())] == rows
 
 

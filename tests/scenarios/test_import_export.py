@@ -1,7 +1,17 @@
+import contextlib
+import os
+import pty
+import re
+import subprocess
+
 import pytest
 
-from tests.api.raw import Raw, rows_of
-from tests.support.universe import run_truespan
+from tests.api.raw import TABLE, Raw, rows_of, write
+from tests.support.universe import TRUESPAN, run_truespan
+from truespan.bulk.exporting import Exporter
+from truespan.bulk.target import Target
+from truespan.client.connection import Connection
+from truespan.client.rows import Session
 
 COLUMNS = {
     "BOOL": "TRUE",
@@ -24,9 +34,11 @@ class Database:
         self.endpoint, raw = universe.endpoints[0], Raw(universe.endpoints[0])
         self.session = raw.session(raw.create_database(*ddl))
 
-    def run(self, command, table, file, *flags):
-        where = self.session.database, table, file, "--endpoint", self.endpoint
-        return run_truespan(command, *where, *flags)
+    def arguments(self, command, *rest):
+        return [command, self.session.database, *map(str, rest), "--endpoint", self.endpoint]
+
+    def run(self, *arguments):
+        return run_truespan(*self.arguments(*arguments))
 
     def rows(self, sql):
         return rows_of(self.session.sql(sql))
@@ -90,3 +102,59 @@ def test_mistakes_are_named_and_leave_an_earlier_export_alone(universe, tmp_path
         done = database.run(*arguments)
         assert done.returncode and text in done.stderr and "Traceback" not in done.stderr
     assert file.read_text() == "kept"
+
+
+def test_an_export_in_parts_is_one_snapshot_in_key_order(universe, tmp_path):
+    database = Database(universe, "CREATE TABLE T (K INT64, V STRING(MAX)) PRIMARY KEY (K DESC)")
+    # Each part is of several messages.
+    rows = [(key, f"é\r\n{key:1000}") for key in reversed(range(6_000))]
+    database.session.apply(write("insert", *rows))
+    for key in 2_000, 4_000:
+        assert database.run("split", "T", key).returncode == 0
+    expected = "".join(f'{key},"{value}"\n' for key, value in rows)
+    others = [f"--endpoint={each}" for each in universe.endpoints[1:]]
+    assert "6,000 rows" in database.run("export", "T", tmp_path / "a.csv", *others).stderr
+    assert (tmp_path / "a.csv").read_bytes().decode() == f"K,V\n{expected}"
+
+    def lines_of(part):
+        parts.append(part)
+        return (f'{key},"{value}"\n' for key, value in part)
+
+    with Connection(universe.endpoints) as connection:
+        target, parts = Target(connection, database.session.database, "T"), []
+        database.session.apply(write("update", (0, "later"), (3_000, "later"), (5_999, "later")))
+        sessions = [Session(connection, database.session.database)]
+        text = Exporter(sessions, lines_of, tmp_path, id).text(target.shape, target.timestamp_ns, 2)
+        assert "".join(text) == expected and len(parts) >= 3
+    assert [each.name for each in tmp_path.iterdir()] == ["a.csv"]
+
+
+def test_an_export_suits_where_it_goes(universe, tmp_path):
+    database = Database(universe, TABLE)
+    database.session.apply(write("insert", (1, "\x1b[2J")))
+    database.run("export", "T", tmp_path / "all.tsv")
+    with (tmp_path / "all.tsv").open("a") as file:
+        adding = database.arguments("export", "T", "/dev/stdout", "--format=csv")
+        subprocess.run([*TRUESPAN, *adding], stdout=file, timeout=60, check=True)
+    assert (tmp_path / "all.tsv").read_text() == "K\tV\n1\t\x1b[2J\nK,V\n1,\x1b[2J\n"
+    for arguments in ("export", "T", "-"), ("sql", "-e", "SELECT K, V FROM T"):
+        shown = shown_at_a_terminal(database.arguments(*arguments, "--format=csv"))
+        assert "1,\\x1b[2J" in shown and "\x1b" not in shown
+
+
+def test_an_import_tells_how_much_of_its_file_is_committed(universe, tmp_path):
+    database = Database(universe, TABLE)
+    (file := tmp_path / "a.csv").write_text("K,V\n" + "".join(f"{k:4},a\n" for k in range(5_000)))
+    assert re.search(r"importing: [\d,]+ rows, [1-5]\d%", database.run("import", "T", file).stderr)
+    assert "5,000 rows, 100%" in shown_at_a_terminal(database.arguments("import", "T", file))
+
+
+def shown_at_a_terminal(arguments):
+    master, slave = pty.openpty()
+    shown, variables = b"", os.environ | {"TERM": "xterm"}
+    with subprocess.Popen([*TRUESPAN, *arguments], stdout=slave, stderr=slave, env=variables):
+        os.close(slave)
+        with open(master, "rb", 0) as terminal, contextlib.suppress(OSError):  # At its end.
+            while piece := terminal.read(4096):
+                shown += piece
+    return shown.decode()

@@ -14,7 +14,7 @@ from truespan.api.chunking import Plain
 from truespan.bulk.cells import Conventions
 from truespan.bulk.target import Target
 from truespan.schema.types import Kind
-from truespan.shell.output import NULL_FIELD, is_formula
+from truespan.shell.formats import NULL_FIELD, is_formula
 
 _DELIMITERS = ",;\t|"
 _LINES_ABOVE_HEADER = 50

@@ -3,11 +3,13 @@
 import contextlib
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import BinaryIO
 
 from truespan.bulk.cells import Conventions
-from truespan.bulk.destination import whole_or_not_at_all
+from truespan.bulk.destination import folder_of, whole_or_not_at_all
+from truespan.bulk.exporting import Exporter
 from truespan.bulk.importing import Importer
 from truespan.bulk.records import BadLine, csv_records, json_records
 from truespan.bulk.target import Target
@@ -19,11 +21,17 @@ from truespan.client.rows import Session
 from truespan.client.streams import Row
 from truespan.errors import InvalidArgument, TruespanError
 from truespan.schema.values import format_timestamp
-from truespan.shell.output import csv_lines, json_lines, printable
+from truespan.shell.formats import (
+    csv_header,
+    csv_lines,
+    json_lines,
+    printable,
+    printable_lines,
+    rows_in_words,
+)
 from truespan.spec.text import has_undecoded_bytes, lines_of
 
 _FORMATS = {".csv": "csv", ".tsv": "csv", ".txt": "csv", ".jsonl": "json", ".ndjson": "json"}
-_ROWS_BETWEEN_REPORTS = 1_000
 
 
 def format_of(file: Path, given: str | None) -> str:
@@ -55,11 +63,15 @@ def run_import(
             records = csv_records(lines, target, conventions, is_raw)
         else:
             records = json_records(lines, target, conventions)
-        importer = Importer(Session(connection, name), target.shape, jobs)
+        importer, size = Importer(Session(connection, name), target.shape, jobs), _size_of(stream)
+
+        def report() -> None:
+            progress("importing", importer.rows, None, _fraction(importer, stream, size))
+
         try:
             with reporting() as progress:
-                importer.run(records, lambda: progress("importing", importer.rows, None))
-        except (BadLine, TruespanError) as error:
+                importer.run(records, report)
+        except (BadLine, TruespanError, OSError) as error:
             print(
                 printable(f"error: {file}: {error}"),
                 _committed(importer),
@@ -67,37 +79,69 @@ def run_import(
                 file=sys.stderr,
             )
             return REFUSED if isinstance(error, BadLine) else 1
-    print(f"imported {importer.rows:,} rows into {target.shape.name}", file=sys.stderr)
+    print(f"imported {rows_in_words(importer.rows)} into {target.shape.name}", file=sys.stderr)
     return 0
 
 
 def run_export(
-    endpoints: Sequence[str], database: str, table: str, file: Path, format: str, is_raw: bool
+    endpoints: Sequence[str],
+    database: str,
+    table: str,
+    file: Path,
+    format: str,
+    is_raw: bool,
+    jobs: int = 4,
 ) -> int:
     """The exit status."""
-    name, count = checked_path(database), 0
-    with Connection(endpoints) as connection, reporting() as progress:
-        target = Target(connection, name, table)
+    name, separator = checked_path(database), "\t" if file.suffix.lower() == ".tsv" else ","
+    with contextlib.ExitStack() as stack:
+        # Each begins at another server, and can carry on through any.
+        connections = [
+            stack.enter_context(Connection([*endpoints[at:], *endpoints[:at]]))
+            for at in range(min(jobs, len(endpoints)))
+        ]
+        target = Target(connections[0], name, table)
+        sessions = [Session(each, name) for each in connections]
 
-        def counted() -> Iterator[Row]:
-            nonlocal count
-            for row in Session(connection, name).read(target.shape, target.timestamp_ns):
-                if not (count := count + 1) % _ROWS_BETWEEN_REPORTS:
-                    progress("exporting", count, None)
-                yield row
+        def lines_for(rows: Iterable[Row]) -> Iterator[str]:
+            if format == "csv":
+                lines = csv_lines(target.fields, rows, is_raw, separator)
+            else:
+                lines = json_lines(target.fields, rows)
+            return printable_lines(lines) if is_terminal else lines
 
-        given = list(target.shape.columns), [each.type_ for each in target.fields], counted()
-        lines = csv_lines(*given, is_raw) if format == "csv" else json_lines(*given)
+        def report(rows: int) -> None:
+            progress("exporting", rows, None)
+
         try:
-            with whole_or_not_at_all(file) as stream:
-                stream.writelines(f"{line}\n" for line in lines)
+            exporter = Exporter(sessions, lines_for, folder_of(file), report)
+            with (
+                whole_or_not_at_all(file) as stream,
+                reporting(is_quiet=(is_terminal := stream.isatty())) as progress,
+            ):
+                if format == "csv":
+                    stream.write(csv_header(target.fields, is_raw, separator))
+                stream.writelines(exporter.text(target.shape, target.timestamp_ns, jobs))
         except BrokenPipeError:
             return PIPE_CLOSED
         except OSError as error:
             raise InvalidArgument(f"cannot write {file}: {os.strerror(error.errno or 0)}") from None
-    then = format_timestamp(target.timestamp_ns)
-    print(f"exported {count:,} rows of {target.shape.name}, as of {then}", file=sys.stderr)
+    count, then = rows_in_words(exporter.rows), format_timestamp(target.timestamp_ns)
+    print(f"exported {count} of {target.shape.name}, as of {then}", file=sys.stderr)
     return 0
+
+
+def _size_of(stream: BinaryIO) -> int:
+    """Zero if it is not known."""
+    return os.fstat(stream.fileno()).st_size if stream.seekable() else 0
+
+
+def _fraction(importer: Importer, stream: BinaryIO, size: int) -> float | None:
+    """Of the file that is committed, which lags what is read. It is closed at its end."""
+    if not size:
+        return None
+    read = 1.0 if stream.closed else min(1.0, stream.tell() / size)
+    return read * importer.rows / (importer.rows + importer.later_rows)
 
 
 def _numbering(lines: Iterator[str]) -> Iterator[str]:

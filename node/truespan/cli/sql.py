@@ -10,7 +10,8 @@ from truespan.api import names
 from truespan.client.connection import Connection, database_path
 from truespan.client.database import Client
 from truespan.errors import Aborted, InvalidArgument, OutcomeUnknown, TruespanError, Unavailable
-from truespan.shell.output import Output, printable
+from truespan.shell.formats import printable
+from truespan.shell.output import Output
 from truespan.shell.script import Statement, split
 from truespan.shell.statements import Runner, bound_of
 from truespan.spec.text import decode

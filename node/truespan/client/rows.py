@@ -1,12 +1,18 @@
 """Rows out of and into a database, through Spanner's own API."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 from truespan.api.lifecycle_protocol import TableShape
 from truespan.api.messages import spanner_pb, timestamp
 from truespan.api.values import append_values
 from truespan.client.connection import SPANNER, Connection
 from truespan.client.streams import Row, assemble, stream
+
+
+class Part(NamedTuple):
+    transaction: bytes
+    token: bytes
 
 
 class Session:
@@ -16,16 +22,23 @@ class Session:
         created = connection.call(f"{SPANNER}CreateSession", request)
         self.name = str(spanner_pb.Session.FromString(created).name)
 
-    def read(self, table: TableShape, timestamp_ns: int) -> Iterator[Row]:
-        """In key order."""
-        then = {"single_use": {"read_only": {"read_timestamp": timestamp(timestamp_ns)}}}
-        request = spanner_pb.ReadRequest(
-            session=self.name,
-            table=table.name,
-            columns=table.columns,
-            key_set={"all_": True},
-            transaction=then,
+    def partition(self, table: TableShape, timestamp_ns: int) -> list[Part]:
+        """In key order: one for each run of its rows that is in one group."""
+        request = spanner_pb.PartitionReadRequest(
+            **self._all_of(table), transaction={"begin": _snapshot(timestamp_ns)}
         )
+        answer = spanner_pb.PartitionResponse.FromString(
+            self._connection.call(f"{SPANNER}PartitionRead", request)
+        )
+        return [Part(answer.transaction.id, each.partition_token) for each in answer.partitions]
+
+    def read(self, table: TableShape, timestamp_ns: int, part: Part | None = None) -> Iterator[Row]:
+        """In key order. Any session of the database can read a part."""
+        request = spanner_pb.ReadRequest(
+            **self._all_of(table), transaction={"single_use": _snapshot(timestamp_ns)}
+        )
+        if part is not None:
+            request.transaction.id, request.partition_token = part
         messages = stream(self._connection, "StreamingRead", request, spanner_pb.PartialResultSet)
         return assemble(messages, len(table.columns))
 
@@ -49,3 +62,11 @@ class Session:
             for row in rows:
                 append_values(write.values.add().values, row)
         self._connection.call(f"{SPANNER}Commit", request)
+
+    def _all_of(self, table: TableShape) -> dict[str, Any]:
+        everything = {"columns": table.columns, "key_set": {"all_": True}}
+        return {"session": self.name, "table": table.name, **everything}
+
+
+def _snapshot(timestamp_ns: int) -> dict[str, Any]:
+    return {"read_only": {"read_timestamp": timestamp(timestamp_ns)}}

@@ -2,6 +2,7 @@
 
 script      text into statements, and errors back to their place in it
 statements  what each statement does, and the open transaction
-output      tables, CSV and JSON
+formats     rows as a table, CSV or JSON
+output      results and notes, each to its stream
 prompt      history and completion at a terminal
 """

@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+from truespan.shell.formats import CONTROLS
+
 _PIECE = re.compile(
     r"""(?P<blank>\s+|(?:--|\#)[^\n]*|/\*.*?\*/)
     |(?P<end>;)
@@ -35,7 +37,7 @@ class Statement(NamedTuple):
             return f"{self.line}:{self.column}", message, ""
         down, across = int(place[1]) - 1, int(place[2]) - 1
         start = max(0, across - _EXCERPT_REACH)
-        excerpt = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", lines[down][start : across + _EXCERPT_REACH])
+        excerpt = CONTROLS.sub(" ", lines[down][start : across + _EXCERPT_REACH])
         where = f"{self.line + down}:{across + (1 if down else self.column)}"
         return where, message[: place.start()], f"  {excerpt}\n  {' ' * (across - start)}^"
 

@@ -10,6 +10,7 @@ from google.protobuf.timestamp_pb2 import Timestamp
 
 from truespan.client.database import Answer, Client
 from truespan.errors import Aborted, FailedPrecondition, InvalidArgument, TruespanError
+from truespan.shell.formats import rows_in_words
 from truespan.shell.output import Output
 from truespan.shell.script import Statement
 
@@ -115,11 +116,11 @@ class Runner:
         elif answer.fields:
             count = self._output.rows(answer.fields, answer.rows)
             if not answer.stats.HasField("row_count_exact"):
-                self._output.note(_rows(count))
+                self._output.note(rows_in_words(count))
         else:
             list(answer.rows)
         if mode != "PLAN" and answer.stats.HasField("row_count_exact"):
-            self._output.note(f"{_rows(answer.stats.row_count_exact)} changed")
+            self._output.note(f"{rows_in_words(answer.stats.row_count_exact)} changed")
 
     def _begin(self, read_only: str | None) -> None:
         self._check_outside("BEGIN")
@@ -181,7 +182,3 @@ class Runner:
     def _check_outside(self, what: str) -> None:
         if self.transaction is not None:
             raise FailedPrecondition(f"{what} cannot be in a transaction: COMMIT or ROLLBACK first")
-
-
-def _rows(count: int) -> str:
-    return f"{count:,} row{'' if count == 1 else 's'}"
