@@ -108,6 +108,16 @@ def test_a_long_result_is_whole_and_a_closed_pipe_is_no_error(sql):
         assert (process.stderr.read(), process.wait(60)) == (b"", 141)
 
 
+@pytest.mark.parametrize("statement", ["SHOW DDL", "SELECT 1"])
+def test_output_that_cannot_be_written_is_one_error(sql, statement, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    with open("/dev/full", "w") as full:
+        command = [*sql.command, "-e", statement]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, timeout=60)
+    assert done.returncode == 1
+    assert done.stderr == "error: cannot write the output: No space left on device\n"
+
+
 def test_the_manuals_first_commands_work(universe):
     manual = (Path(__file__).parents[2] / "docs" / "shell.md").read_text()
     shell = Shell(universe.endpoints[0])

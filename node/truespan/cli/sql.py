@@ -52,9 +52,12 @@ def run_sql(
         runner = Runner(client, output, bound_of(staleness))
         try:
             return _converse(client, runner) if scripts is None else _follow(scripts, runner)
-        except BrokenPipeError:  # As after `| head`.
+        except OSError as error:
+            # What is still buffered would fail again as the interpreter exits.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return PIPE_CLOSED
+            if isinstance(error, BrokenPipeError):  # As after `| head`.
+                return PIPE_CLOSED
+            raise TruespanError(f"cannot write the output: {error.strerror}") from None
         finally:
             runner.close()
 
@@ -87,6 +90,7 @@ def _run(statements: list[Statement], runner: Runner, origin: str) -> int:
                 runner.running = statement
                 raise InvalidArgument("the statement holds bytes that are not text")
             runner.run(statement)
+            sys.stdout.flush()
     except KeyboardInterrupt:
         print("\ncancelled; a commit or a schema change that had begun goes on", file=sys.stderr)
         return INTERRUPTED

@@ -13,9 +13,11 @@ from truespan.api.messages import Message, database_pb, operations_pb, spanner_p
 from truespan.client.connection import DATABASES, GET_OPERATION, SPANNER, Connection, has_succeeded
 from truespan.client.rows import Session
 from truespan.client.streams import Row, assemble, stream
-from truespan.errors import AlreadyExists, OutcomeUnknown, TruespanError, Unavailable
+from truespan.errors import AlreadyExists, Internal, OutcomeUnknown, TruespanError, Unavailable
 
 _FIRST_POLL_S, _LONGEST_POLL_S = 0.01, 0.5
+_NO_VERDICT = (Unavailable, Internal, TruespanError)
+"""The last is for a status that has no class of its own."""
 
 
 class Answer:
@@ -62,7 +64,9 @@ class Client:
         request = spanner_pb.CommitRequest(session=self._session, transaction_id=id)
         try:
             [response] = stream(self._connection, "Commit", request, spanner_pb.CommitResponse)
-        except Unavailable as error:
+        except TruespanError as error:
+            if type(error) not in _NO_VERDICT:
+                raise
             raise OutcomeUnknown(f"it may or may not have committed: {error}") from None
         return str(response.commit_timestamp.ToJsonString())
 

@@ -9,18 +9,20 @@ from typing import Any
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from truespan.client.database import Answer, Client
-from truespan.errors import Aborted, FailedPrecondition, InvalidArgument, TruespanError
+from truespan.errors import Aborted, FailedPrecondition, InvalidArgument, TruespanError, Unavailable
 from truespan.shell.formats import rows_in_words
 from truespan.shell.output import Output
 from truespan.shell.script import Statement
 
-_HINTS = r"(?:@\{[^}]*\}|\s|/\*.*?\*/|(?:--|#)[^\n]*)*"
+_HINTS = r"(?:@\{[^}]*\}|\s|/\*.*?\*/|(?:--|#)[^\n]*)*+"
+"""Possessive, or a comment's words would be tried as SQL, and its dashes in every grouping."""
 _DML = re.compile(rf"{_HINTS}(INSERT|UPDATE|DELETE)\b", re.I | re.S)
 _EXPLAIN = re.compile(r"EXPLAIN\s+(ANALYZE\s+)?", re.I)
 _DURATION = re.compile(r"(\d{1,9})(ms|s|m|h)")
 _UNITS_MS = {"ms": 1, "s": 1_000, "m": 60_000, "h": 3_600_000}
 _ATTEMPTS = 20
 _HEARTBEAT_S = 4
+_IN_DOUBT = "Transaction was aborted: DML that was cut short may have run. Begin it again"
 _TABLES = """SELECT IF(TABLE_SCHEMA = '', TABLE_NAME, TABLE_SCHEMA || '.' || TABLE_NAME) AS Name,
     TABLE_TYPE AS Type, PARENT_TABLE_NAME AS Parent FROM INFORMATION_SCHEMA.TABLES
     WHERE TABLE_SCHEMA NOT IN ('INFORMATION_SCHEMA', 'SPANNER_SYS') ORDER BY Name"""
@@ -54,6 +56,7 @@ class Runner:
         self._bound = bound
         self._ended: threading.Event | None = None
         """Of a read-write transaction."""
+        self._is_in_doubt = False
         self._own: dict[str, Callable[..., None]] = {
             r"(?:BEGIN|START)(?:\s+TRANSACTION)?(?:\s+READ\s+WRITE|(\s+READ\s+ONLY))?": self._begin,
             r"COMMIT(?:\s+TRANSACTION)?": self._commit,
@@ -76,8 +79,7 @@ class Runner:
             mode = "PROFILE" if explain[1] else "PLAN"
             statement = self.running = statement.after(explain.end())
         if self.transaction is not None:
-            # An aborted transaction stays open, so that what follows cannot commit by itself.
-            self._show(self._client.execute(statement.text, {"id": self.transaction}, mode), mode)
+            self._run_inside(self.transaction, statement.text, mode)
         elif _DML.match(statement.text):
             self._change(statement.text, mode)
         else:
@@ -87,6 +89,19 @@ class Runner:
     def close(self) -> None:
         if self.transaction is not None:
             self._roll_back()
+
+    def _run_inside(self, id: bytes, sql: str, mode: str) -> None:
+        """An aborted transaction stays open, so that what follows cannot commit by itself."""
+        if self._is_in_doubt:
+            raise Aborted(f"{_IN_DOUBT}, after ROLLBACK")
+        try:
+            self._show(self._client.execute(sql, {"id": id}, mode), mode)
+        except (KeyboardInterrupt, Unavailable):
+            if self._ended and mode != "PLAN" and _DML.match(sql):
+                self._is_in_doubt = True  # Typed again, it could be applied twice.
+                self._ended.set()
+                self._client.roll_back(id)
+            raise
 
     def _change(self, sql: str, mode: str) -> None:
         """In a transaction of its own. Nothing is shown until it has committed."""
@@ -139,6 +154,9 @@ class Runner:
                 list(self._client.execute("SELECT 1", {"id": id}).rows)
 
     def _commit(self) -> None:
+        if self._is_in_doubt:
+            self._roll_back()
+            raise Aborted(_IN_DOUBT)
         with self._ending("COMMIT") as id:
             if id is not None:
                 self._output.note(f"committed at {self._client.commit(id)}")
@@ -155,6 +173,7 @@ class Runner:
         if self.transaction is None:
             raise FailedPrecondition(f"{word} needs an open transaction: start one with BEGIN")
         id, ended, self.transaction, self._ended = self.transaction, self._ended, None, None
+        self._is_in_doubt = False
         if ended is not None:
             ended.set()
         yield id if ended else None
