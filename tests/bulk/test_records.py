@@ -21,21 +21,22 @@ CLEAN = 'Id,FullName\n1,"café, ""x"""\n2,\n3,""\n'
 ROWS = [["1", 'café, "x"'], ["2", None], ["3", ""]]
 
 
-def table():
+def table(fields):
     shapes = SimpleNamespace(tables=[TableShape("T", tuple(NAMES), ("Id",), ())])
     client = mock.Mock()
-    client().execute().fields = FIELDS
+    client().execute().fields = fields
     described = SimpleNamespace(blueprint=shapes, timestamp_ns=0)
     with mock.patch.multiple(target, describe=lambda *_: described, Client=client):
         return target.Target(None, "", "t")
 
 
-TABLE = table()
+TABLE = table(FIELDS)
+NUMBERED = table([SimpleNamespace(type_=spanner_pb.Type(code="INT64")), FIELDS[1]])
 
 
-def read(data):
+def read(data, table=TABLE):
     lines = lines_of(io.BytesIO(data), "file")
-    return [each.values for each in csv_records(lines, TABLE, Conventions(), False)]
+    return [each.values for each in csv_records(lines, table, Conventions(), False, print)]
 
 
 cells = st.none() | st.text("'=-\"\\N,;| \t\r\n\0aé\u2028\uff1d", max_size=4)
@@ -56,6 +57,8 @@ def test_any_text_comes_back_and_none_is_written_as_a_formula(rows, separator):
     "text",
     [
         CLEAN.replace("\n", "\r\n"),
+        f"{CLEAN} , \n",
+        f"Full name,Stock report\n{CLEAN}",
         '"Id", "FullName"\n1, "café, ""x"""\n2, \n3, ""\n',
         CLEAN.replace("\n", "\r").rstrip(),
         'sep=;\n ID ;full name\n1;"café, ""x"""\n;\n2;\n3;""\n',
@@ -74,6 +77,8 @@ def test_a_file_reads_the_same_however_it_was_saved(text, encoding):
         ("FullName\nx\n", "line 1: the key column Id is missing"),
         ("1,x\n", "line 1: no header names the columns, such as Id,FullName"),
         ("", "no header"),
+        pytest.param("x" * 200_000, "no header", id="long"),
+        ("Report,FullName,x\nFullName\n", "line 2: the key column Id is missing"),
         ('Id,FullName\n1,"a\nb"\n2\n', "line 4: it has 1 fields"),
         ("Id,FullName\n1,a,b\n", "line 2: a field has no heading"),
         ('Id,FullName\n1,"a\n2,b\n', "line 2: its quotes do not match"),
@@ -83,3 +88,18 @@ def test_a_bad_line_is_named(text, message):
     with pytest.raises(BadLine) as caught:
         read(text.encode())
     assert message in str(caught.value)
+
+
+def test_a_blank_row_with_every_field_quoted_is_no_row_with_a_null_key():
+    assert read(b'"Id","FullName"\n"",""\n,""\n', NUMBERED) == [[None, ""]]
+
+
+def test_lines_above_the_header_are_not_dropped_in_silence(capsys):
+    assert read(b"\n,\nId,FullName\n") == [] and not capsys.readouterr().out
+    assert read(b"1,sorted\nId,FullName\n") == []
+    assert "the header is line 2" in capsys.readouterr().out
+
+
+def test_a_json_number_has_no_thousands_separator():
+    [record] = json_records(iter(['{"Id": 1.000}']), NUMBERED, Conventions(decimal="comma"))
+    assert record.values == ["1"]

@@ -97,6 +97,7 @@ def test_mistakes_are_named_and_leave_an_earlier_export_alone(universe, tmp_path
         (("export", "Items", tmp_path / "no" / "a.csv"), "cannot write"),
         (("import", "Items", tmp_path / "a.xlsx"), "say --format"),
         (("import", "Items", file, "--time-zone", "Mars"), "Invalid time zone"),
+        (("import", "Items", file, "--encoding", "utf-16"), "name that with --encoding"),
         (("import", "Items", file), "Nothing was committed."),
     ]:
         done = database.run(*arguments)

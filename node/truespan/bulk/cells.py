@@ -2,6 +2,7 @@
 
 import base64
 import datetime
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -52,10 +53,8 @@ class Conventions:
 
     def json_reader(self, type_: Type) -> Callable[[msgspec.Raw], Plain]:
         """A string is read as text is. JSON's own numbers follow no convention."""
-        read_string, read_rest = (
-            self.text_reader(type_),
-            Conventions(self.dates, None, self.zone).text_reader(type_),
-        )
+        read_string = self.text_reader(type_)
+        read_rest = Conventions(self.dates, "point", self.zone).text_reader(type_)
 
         def read(raw: msgspec.Raw) -> Plain:
             if (text := str(raw, "utf-8")) == "null":
@@ -104,7 +103,10 @@ class Conventions:
         return values.parse_int64(re.sub(r"\.0*$", "", self._number(text)))
 
     def _float(self, text: str) -> float:
-        return values.parse_float(self._number(text))
+        value = values.parse_float(self._number(text))
+        if math.isinf(value) and "inf" not in text.lower():
+            raise ValueError("it is too large")
+        return value
 
     def _numeric(self, text: str) -> Decimal:
         value = values.parse_numeric(text := self._number(text))

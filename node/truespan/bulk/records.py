@@ -56,9 +56,14 @@ def json_records(
 
 
 def csv_records(
-    lines: Iterator[str], target: Target, conventions: Conventions, is_raw: bool
+    lines: Iterator[str],
+    target: Target,
+    conventions: Conventions,
+    is_raw: bool,
+    notify: Callable[[str], None],
 ) -> Iterator[Record]:
-    header_line, delimiter, headings = _find_header(lines, target)
+    csv.field_size_limit(_MAX_FIELD_CHARACTERS)
+    header_line, delimiter, headings = _find_header(lines, target, notify)
     named = [at for at, heading in enumerate(headings) if heading.strip()]
     try:
         columns = target.columns_for(headings[at] for at in named)
@@ -66,12 +71,15 @@ def csv_records(
         raise BadLine(header_line, error) from None
     conventions = replace(conventions, doubts_points=delimiter[0] == ";")
     readers = [_field_reader(target, column, conventions, is_raw) for column in columns]
+    never_empty = [at for at, c in enumerate(columns) if target.types[c].kind not in _CAN_BE_EMPTY]
     for number, fields, size in _rows(lines, delimiter, header_line):
         cells = [fields[at] for at in named if at < len(fields)]
         if len(cells) < len(named):
             raise BadLine(number, f"it has {len(fields)} fields, and the header {len(named)}")
         if len(fields) > len(named) and sum(map(bool, fields)) > sum(map(bool, cells)):
             raise BadLine(number, f"a field has no heading; does a {delimiter[0]!r} need quotes?")
+        if not any(cells) and any(cells[at] == "" for at in never_empty):
+            continue  # A blank row, from a program that quotes every field.
         yield _record(number, target, columns, readers, cells, size)
 
 
@@ -110,12 +118,14 @@ def _field_reader(
     return read_field
 
 
-def _find_header(lines: Iterator[str], target: Target) -> tuple[int, str, list[str]]:
-    """The first line on which at least half of the headings, in some reading, name columns.
+def _find_header(
+    lines: Iterator[str], target: Target, notify: Callable[[str], None]
+) -> tuple[int, str, list[str]]:
+    """The first line that, in some reading, names the key and is at least half columns' names.
 
     Its delimiter comes with the space after it, if it always has one.
     """
-    first = None
+    nearest, best_share, has_skipped = None, 0.0, False
     for number, line in enumerate(itertools.islice(lines, _LINES_ABOVE_HEADER), 1):
         readings = [
             (each, next(csv.reader([line], delimiter=each, skipinitialspace=True), []))
@@ -127,13 +137,17 @@ def _find_header(lines: Iterator[str], target: Target) -> tuple[int, str, list[s
         if line.count(f"{delimiter} ") == line.count(delimiter) > 0:
             delimiter += " "
         given = [heading for heading in headings if heading.strip()]
-        found = sum(map(bool, map(target.find, given)))
-        if found and 2 * found >= len(given):
+        found = [column for column in map(target.find, given) if column]
+        share = len(found) / (len(given) or 1)
+        if share >= 0.5 and target.missing_key(found) is None:
+            if has_skipped:
+                notify(f"the header is line {number}, so what is above it is not imported")
             return number, delimiter, headings
-        if found:
-            first = first or (number, delimiter, headings)
-    if first:
-        return first  # It fails, for a heading that is no column's.
+        if share > best_share:
+            nearest, best_share = (number, delimiter, headings), share
+        has_skipped |= bool(line.strip(f"{_DELIMITERS} \r\n"))
+    if nearest:
+        return nearest  # It fails, for a heading that is no column's or for want of the key.
     raise BadLine(1, f"no header names the columns, such as {','.join(target.shape.columns):.200}")
 
 
@@ -147,7 +161,6 @@ def _rows(
         taken.append(line)
         return line
 
-    csv.field_size_limit(_MAX_FIELD_CHARACTERS)
     mark, is_spaced = delimiter[0], len(delimiter) > 1
     reader = csv.reader(map(noted, lines), delimiter=mark, skipinitialspace=is_spaced, strict=True)
     as_written = re.compile(rf'[{mark}]{" *+" * is_spaced}("(?:[^"]++|"")*+"|[^{mark}]*)')
@@ -160,15 +173,11 @@ def _rows(
         except csv.Error as error:
             raise BadLine(number, f"its quotes do not match: {error}") from None
         text = "".join(taken)
+        if '"' not in text and not any(map(str.strip, fields)):
+            continue
         if "" in fields or NULL_FIELD in fields:  # The csv module does not say what had quotes.
-            written = as_written.findall(mark + text)
-            if not any(map(str.strip, fields)) and '"' not in text:
-                continue
-            pairs = zip(fields, written, strict=True)
-            yield (
-                number,
-                [None if f in ("", NULL_FIELD) and w[:1] != '"' else f for f, w in pairs],
-                len(text),
-            )
-        elif text.strip():
+            pairs = zip(fields, as_written.findall(mark + text), strict=True)
+            cells = [None if f in ("", NULL_FIELD) and w[:1] != '"' else f for f, w in pairs]
+            yield number, cells, len(text)
+        else:
             yield number, fields, len(text)

@@ -46,11 +46,14 @@ class Target:
             if column in columns:
                 raise ValueError(f"column {column} is given twice")
             columns.append(column)
-        # With keys made up by the server, a second run would add every row again.
-        for column in self.shape.key:
-            if column not in columns and column not in self.shape.generated:
-                raise ValueError(f"the key column {column} is missing")
+        if missing := self.missing_key(columns):
+            raise ValueError(f"the key column {missing} is missing")
         return tuple(columns)
+
+    def missing_key(self, columns: Iterable[str]) -> str | None:
+        """With keys made up by the server, a second run would add every row again."""
+        known = {*columns, *self.shape.generated}
+        return next((column for column in self.shape.key if column not in known), None)
 
 
 def _loosely(name: str) -> str:

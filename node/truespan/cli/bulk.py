@@ -55,12 +55,10 @@ def run_import(
     name = checked_path(database)
     opened = contextlib.nullcontext(sys.stdin.buffer) if str(file) == "-" else file.open("rb")
     with opened as stream, Connection(endpoints) as connection:
-        target, lines = (
-            Target(connection, name, table),
-            _numbering(lines_of(stream, str(file), encoding)),
-        )
+        target = Target(connection, name, table)
+        lines = _numbering(lines_of(stream, str(file), encoding))
         if format == "csv":
-            records = csv_records(lines, target, conventions, is_raw)
+            records = csv_records(lines, target, conventions, is_raw, _tell)
         else:
             records = json_records(lines, target, conventions)
         importer, size = Importer(Session(connection, name), target.shape, jobs), _size_of(stream)
@@ -72,14 +70,10 @@ def run_import(
             with reporting() as progress:
                 importer.run(records, report)
         except (BadLine, TruespanError, OSError) as error:
-            print(
-                printable(f"error: {file}: {error}"),
-                _committed(importer),
-                sep="\n",
-                file=sys.stderr,
-            )
+            _tell(f"error: {file}: {error}")
+            _tell(_committed(importer))
             return REFUSED if isinstance(error, BadLine) else 1
-    print(f"imported {rows_in_words(importer.rows)} into {target.shape.name}", file=sys.stderr)
+    _tell(f"imported {rows_in_words(importer.rows)} into {target.shape.name}")
     return 0
 
 
@@ -127,7 +121,7 @@ def run_export(
         except OSError as error:
             raise InvalidArgument(f"cannot write {file}: {os.strerror(error.errno or 0)}") from None
     count, then = rows_in_words(exporter.rows), format_timestamp(target.timestamp_ns)
-    print(f"exported {count} of {target.shape.name}, as of {then}", file=sys.stderr)
+    _tell(f"exported {count} of {target.shape.name}, as of {then}")
     return 0
 
 
@@ -145,10 +139,20 @@ def _fraction(importer: Importer, stream: BinaryIO, size: int) -> float | None:
 
 
 def _numbering(lines: Iterator[str]) -> Iterator[str]:
-    for number, line in enumerate(lines, 1):
-        if not line.isascii() and has_undecoded_bytes(line):
-            raise BadLine(number, "it is in another encoding: name that with --encoding")
-        yield line
+    number = 1
+    with contextlib.suppress(UnicodeError):  # UTF-16 raises it for want of a byte-order mark.
+        for line in lines:
+            if not line.isascii() and has_undecoded_bytes(line):
+                break
+            yield line
+            number += 1
+        else:
+            return
+    raise BadLine(number, "it is in another encoding: name that with --encoding")
+
+
+def _tell(text: str) -> None:
+    print(printable(text), file=sys.stderr)
 
 
 def _committed(importer: Importer) -> str:
