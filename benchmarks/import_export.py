@@ -9,7 +9,9 @@ from pathlib import Path
 import psutil
 
 from tests.api.raw import Raw
-from tests.support.universe import TRUESPAN, LocalUniverse
+from tests.support.universe import TRUESPAN, LocalUniverse, eventually
+from truespan.client.universe import UniverseClient
+from truespan.server.universe_protocol import Row
 
 _TABLE = "CREATE TABLE T (Id INT64, Name STRING(MAX), Price NUMERIC, Day DATE) PRIMARY KEY (Id)"
 
@@ -41,6 +43,12 @@ def main() -> None:
             write_rows(given, count)
             where = Raw(endpoint).create_database(_TABLE), "T", "--endpoint", endpoint
             costs = measure("import", *where, given), measure("export", *where, taken)
+            assert filecmp.cmp(given, taken, shallow=False)
+            for quarter in 1, 2, 3:
+                UniverseClient(endpoint, 60).split(Row(where[0], "T", (str(count * quarter // 4),)))
+            time.sleep(1)
+            eventually(lambda: (universe.status()["placement"] or {}).get("settled"), "splits", 300)
+            costs += (f"in four groups, {measure('export', *where, taken)}",)
             assert filecmp.cmp(given, taken, shallow=False)
             print(f"{count:,} rows, the same bytes: {'; '.join(costs)}", flush=True)
 

@@ -9,8 +9,8 @@ import pytest
 from google.protobuf import struct_pb2
 
 from truespan.api import names
-from truespan.api.instances import DEFAULT_INSTANCE
 from truespan.api.messages import Empty, database_pb, instance_pb, operations_pb, spanner_pb
+from truespan.api.names import DEFAULT_INSTANCE
 
 BEGIN = {"begin": {"read_write": {}}}
 TABLE = "CREATE TABLE T (K INT64 NOT NULL, V STRING(MAX)) PRIMARY KEY (K)"

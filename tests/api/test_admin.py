@@ -4,8 +4,8 @@ import pytest
 
 from tests.api.raw import BEGIN, TABLE, refused, rows_of, unique
 from tests.support.universe import http_get
-from truespan.api.instances import DEFAULT_INSTANCE
 from truespan.api.messages import database_pb
+from truespan.api.names import DEFAULT_INSTANCE
 
 
 def table(name: str) -> str:

@@ -1,7 +1,7 @@
 from google.rpc import error_details_pb2
 
 from tests.api.raw import Session, refused, write
-from truespan.api.instances import DEFAULT_INSTANCE
+from truespan.api.names import DEFAULT_INSTANCE
 
 
 def missing_resource(caught) -> tuple[str, str]:

@@ -7,7 +7,7 @@ from google.protobuf import descriptor_pb2, duration_pb2
 
 from tests.api.raw import BEGIN, refused, rows_of, unique, write
 from tests.backup.sample import back_up, contents, restore
-from truespan.api.instances import DEFAULT_INSTANCE
+from truespan.api.names import DEFAULT_INSTANCE
 from truespan.backup import restore as restoring
 
 STAMP = "(PENDING_COMMIT_TIMESTAMP())"

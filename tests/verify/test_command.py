@@ -16,7 +16,7 @@ from tests.support.universe import (
     refusal,
     run_truespan,
 )
-from truespan.api.instances import DEFAULT_INSTANCE
+from truespan.api.names import DEFAULT_INSTANCE
 
 READS_IN_THE_PAST = """
 from truespan.transaction.transactions import Transactions

@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 from truespan.api import names
 from truespan.api.filters import matching
 from truespan.api.messages import Empty, Message, instance_pb, timestamp
+from truespan.api.names import DEFAULT_INSTANCE
 from truespan.api.operations import Operations
 from truespan.api.paging import page
 from truespan.api.records import Records
@@ -13,7 +14,6 @@ from truespan.api.status import InstanceNotFound
 from truespan.errors import AlreadyExists, FailedPrecondition, InvalidArgument, NotFound
 from truespan.transaction.gateway import Gateway
 
-DEFAULT_INSTANCE = "projects/default/instances/default"
 _CONFIGS = ("default", "emulator-config")
 _INSTANCE_ID = re.compile(r"[a-z][a-z0-9-]{0,62}[a-z0-9]")
 _UPDATABLE = ("display_name", "labels", "node_count", "processing_units", "edition")

@@ -4,6 +4,8 @@ import re
 
 from truespan.errors import InvalidArgument
 
+DEFAULT_INSTANCE = "projects/default/instances/default"
+
 
 class _Shape:
     def __init__(self, kind: str, *collections: str) -> None:

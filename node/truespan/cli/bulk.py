@@ -84,7 +84,7 @@ def run_export(
     file: Path,
     format: str,
     is_raw: bool,
-    jobs: int = 4,
+    jobs: int,
 ) -> int:
     """The exit status."""
     name, separator = checked_path(database), "\t" if file.suffix.lower() == ".tsv" else ","

@@ -75,5 +75,7 @@ def main() -> None:
 
 
 def _fail(message: str, exit_code: int = 1) -> NoReturn:
-    print("error:", *message.split(), file=sys.stderr)
+    # A terminal would act on control characters, and the message may quote a file.
+    line = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in " ".join(message.split()))
+    print("error:", line, file=sys.stderr)
     sys.exit(exit_code)

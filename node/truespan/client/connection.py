@@ -11,9 +11,9 @@ from google.protobuf.wrappers_pb2 import BytesValue
 
 from truespan import errors
 from truespan.api.lifecycle_protocol import SERVICE, Plain
+from truespan.api.names import DEFAULT_INSTANCE
+from truespan.client.endpoints import NOT_LISTENING, access_to
 from truespan.errors import InvalidArgument, TruespanError, Unavailable
-from truespan.runtime.tcp import split_address
-from truespan.security.channel import Access
 
 T = TypeVar("T")
 
@@ -22,7 +22,6 @@ DATABASES = "/google.spanner.admin.database.v1.DatabaseAdmin/"
 GET_OPERATION = "/google.longrunning.Operations/GetOperation"
 
 PATIENCE_S = 120.0
-_DEFAULT_INSTANCE = "projects/default/instances/default"
 _FIRST_CALL_S = 10.0
 _PAUSE_S = 0.25
 _PASSING = {"UNAVAILABLE", "ABORTED", "UNKNOWN", "DEADLINE_EXCEEDED", "CANCELLED"}
@@ -47,7 +46,7 @@ _OPTIONS = (
 
 def database_path(database: str) -> str:
     """A short name is that of a database of the default instance."""
-    return database if "/" in database else f"{_DEFAULT_INSTANCE}/databases/{database}"
+    return database if "/" in database else f"{DEFAULT_INSTANCE}/databases/{database}"
 
 
 def error_of(status: str, message: str) -> TruespanError:
@@ -67,7 +66,7 @@ class Connection:
 
     def __init__(self, endpoints: Sequence[str], patience_s: float = PATIENCE_S) -> None:
         self._endpoints = endpoints
-        self._channels = [_access(each).channel(each, *_OPTIONS) for each in endpoints]
+        self._channels = [access_to(each).channel(each, *_OPTIONS) for each in endpoints]
         self._patience_s = patience_s
         self._turn = 0
         self._has_answered = False
@@ -131,7 +130,7 @@ class Connection:
             is_mistake = not self._has_answered and failures >= len(self._channels)
             if is_mistake or time.monotonic() >= give_up_s or self._closed.wait(_PAUSE_S):
                 if "Connection refused" in details:
-                    details = "nothing is listening there; is the universe up?"
+                    details = NOT_LISTENING
                 elif is_mistake and "failed to connect" in details:
                     cause = details.rpartition(": ")[2]
                     details = f"is it a client port, and is --tls-dir right for it? ({cause})"
@@ -139,13 +138,4 @@ class Connection:
 
 
 def async_channel(endpoint: str) -> grpc.aio.Channel:
-    return _access(endpoint).async_channel(endpoint, *_OPTIONS)
-
-
-def _access(endpoint: str) -> Access:
-    try:
-        if "/" in (host := split_address(endpoint)[0]):
-            raise ValueError(f"{endpoint!r} is a URL; give HOST:PORT")
-    except ValueError as error:
-        raise InvalidArgument(f"the endpoint {error}") from None
-    return Access.chosen(host)
+    return access_to(endpoint).async_channel(endpoint, *_OPTIONS)

@@ -10,9 +10,8 @@ import grpc
 import msgspec
 
 from truespan import errors
+from truespan.client.endpoints import NOT_LISTENING, access_to
 from truespan.errors import InvalidArgument, TruespanError, Unavailable
-from truespan.runtime.tcp import split_address
-from truespan.security.channel import Access
 from truespan.server.universe_protocol import SERVICE, Drain, Move, Nomination, Row
 from truespan.spec.policy import Policy
 
@@ -70,20 +69,12 @@ class UniverseClient:
     def name_time_successor(self, server: str) -> dict[str, Any]:
         return self._call("NameTimeSuccessor", Nomination(server))
 
-    def _open_channel(self) -> grpc.Channel:
-        return Access.chosen(split_address(self.endpoint)[0]).channel(self.endpoint)
-
     def _call(self, method: str, request: msgspec.Struct | None) -> dict[str, Any]:
-        try:
-            if "/" in split_address(self.endpoint)[0]:
-                raise ValueError(f"{self.endpoint!r} is a URL; give HOST:PORT")
-        except ValueError as error:
-            raise InvalidArgument(f"the endpoint {error}") from None
         try:
             body = b"" if request is None else msgspec.json.encode(request)
         except UnicodeEncodeError as error:
             raise InvalidArgument(f"{error.object!r} is not valid UTF-8") from None
-        with self._open_channel() as channel:
+        with access_to(self.endpoint).channel(self.endpoint) as channel:
             ask: grpc.UnaryUnaryMultiCallable[bytes, bytes]
             ask = channel.unary_unary(f"/{SERVICE}/{method}")
             try:
@@ -99,7 +90,7 @@ class UniverseClient:
         if error.code() is grpc.StatusCode.DEADLINE_EXCEEDED:
             details = f"no answer in {self.timeout_s:g} s"
         elif "Connection refused" in details:
-            details = "nothing is listening there; is the universe up?"
+            details = NOT_LISTENING
         elif error.code() is grpc.StatusCode.UNIMPLEMENTED or "failed to connect" in details:
             details = (
                 "is that a spanserver's client port? With TLS, --tls-dir must hold a certificate "

@@ -26,8 +26,7 @@ from truespan.schema.model import COUNTERS, Column, Index, Schema, Table
 from truespan.schema.types import COMMIT_TIMESTAMP, Kind, Value
 from truespan.storage import keys, spans
 from truespan.storage.spans import Span
-from truespan.tablet.writes import Row
-from truespan.transaction.read_write import PENDING_TIMESTAMP
+from truespan.tablet.writes import PENDING_TIMESTAMP, Row
 
 Key = Sequence[Value]
 """The values of a table's key columns, or of the first few."""

@@ -3,12 +3,12 @@
 from typing import Any
 
 from truespan.errors import InvalidArgument, NotFound
+from truespan.placement.database import Database
 from truespan.schema.directories import Directories
 from truespan.server.node import Node
 from truespan.server.universe_protocol import Drain, Move, Row
 from truespan.spec.policy import Policy
 from truespan.storage.spans import with_prefix
-from truespan.transaction.catalog import Database
 
 Reply = dict[str, Any]
 

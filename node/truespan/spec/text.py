@@ -44,6 +44,8 @@ def decode(data: bytes, origin: str, encoding: str | None = None) -> str:
         raise InvalidArgument(
             f"{origin} is not {chosen}, at byte {error.start}; name its encoding with --encoding"
         ) from None
+    except UnicodeError as error:
+        raise InvalidArgument(f"{origin} is not {chosen}: {error}") from None
     return re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff"))
 
 

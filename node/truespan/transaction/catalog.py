@@ -29,8 +29,6 @@ from truespan.transaction.records import Swap
 from truespan.transaction.system_rows import BODY, SYSTEM, decode_cell, present, read, transact
 from truespan.transaction.transactions import Transactions
 
-__all__ = ["Catalog", "Database", "DatabaseNotFound"]
-
 T = TypeVar("T")
 
 _CREATED, _SCHEMA_CHANGED = 1, 2

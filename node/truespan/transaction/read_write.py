@@ -19,15 +19,13 @@ from truespan.tablet.protocol import (
     Verdict,
 )
 from truespan.tablet.system_keys import ROOT_GROUP
-from truespan.tablet.writes import PENDING_TIMESTAMP, Charter, Patch, Put, Row, RowWrite
+from truespan.tablet.writes import Charter, Patch, Put, Row, RowWrite
 from truespan.transaction.buffer import WriteBuffer
 from truespan.transaction.commit import Share, commit, recover, release
 from truespan.transaction.context import GatewayContext
 from truespan.transaction.identifier import TransactionId
 from truespan.transaction.reader import fetched_pages
 from truespan.transaction.snapshot import Snapshot
-
-__all__ = ["PENDING_TIMESTAMP", "ReadWriteTransaction"]
 
 
 class ReadWriteTransaction:

@@ -8,8 +8,9 @@ from random import Random
 from typing import NamedTuple
 
 from truespan.api.lifecycle_protocol import Migrate, Migrated
-from truespan.api.messages import database_pb, spanner_pb
-from truespan.client.connection import DATABASES, SPANNER, Connection, async_channel, database_path
+from truespan.api.messages import database_pb
+from truespan.client.connection import DATABASES, Connection, async_channel, database_path
+from truespan.client.rows import Session
 from truespan.errors import NotFound, TruespanError
 from truespan.verify.recorder import Recorder
 from truespan.verify.remote import RemoteClient
@@ -31,9 +32,7 @@ def create(connection: Connection, name: str, schema: Sequence[str] = SCHEMA) ->
     migrated = connection.ask("Migrate", Migrate(name, tuple(schema), create=True), Migrated)
     if migrated.problem:
         raise TruespanError(f"cannot create {name}: {migrated.problem}")
-    request = spanner_pb.CreateSessionRequest(database=name, session={"multiplexed": True})
-    session = spanner_pb.Session.FromString(connection.call(SPANNER + "CreateSession", request))
-    return Scratch(name, session.name)
+    return Scratch(name, Session(connection, name).name)
 
 
 def drop(connection: Connection, name: str) -> None:

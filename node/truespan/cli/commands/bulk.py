@@ -70,6 +70,7 @@ def export(
     file: File,
     format: Format = None,
     raw: Raw = False,
+    jobs: Annotated[int, typer.Option(min=1, max=64, metavar="N", help="Parts read at once.")] = 4,
     *,
     endpoints: Endpoints,
 ) -> None:
@@ -83,4 +84,4 @@ def export(
     from truespan.cli.bulk import format_of, run_export
 
     where = endpoints, database, table, file, format_of(file, format)
-    raise typer.Exit(run_export(*where, raw))
+    raise typer.Exit(run_export(*where, raw, jobs))

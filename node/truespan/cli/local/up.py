@@ -11,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from truespan.api.names import DEFAULT_INSTANCE
 from truespan.cli.commands.flags import LOCAL_ENDPOINT
 from truespan.cli.local.folder import Folder
 from truespan.cli.local.manifest_watch import ManifestWatch
@@ -30,8 +31,6 @@ if TYPE_CHECKING:  # It loads the SQL parser, which most starts do without.
 
 _TURN_S = 0.1
 _EXPLAIN_EVERY_S = 10.0
-_DEFAULT_INSTANCE = "The instance projects/default/instances/default"
-_IN_DEFAULT_INSTANCE = "projects/default/instances/default/databases/"
 
 _HOW_TO_CONNECT = """\
 ready on {endpoints}
@@ -207,9 +206,11 @@ def _how_to_connect(plan: Plan, folder: Folder, database: str | None) -> str:
         flags += " --plain-text"
     return _HOW_TO_CONNECT.format(
         how="with a client certificate." if certificates else in_plain_text,
-        resource=f"The database {database}" if database else _DEFAULT_INSTANCE,
+        resource=f"The database {database}" if database else f"The instance {DEFAULT_INSTANCE}",
         console=f"{truespan} console{flags}" if certificates else f"http://{http}/",
-        database=database.removeprefix(_IN_DEFAULT_INSTANCE) if database else "DATABASE",
+        database=database.removeprefix(f"{DEFAULT_INSTANCE}/databases/")
+        if database
+        else "DATABASE",
         flags=flags,
         endpoints=", ".join(endpoints),
         truespan=truespan,
