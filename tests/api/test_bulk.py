@@ -5,7 +5,7 @@ import pytest
 
 from tests.api.raw import BEGIN, refused, row, rows_of, write
 from tests.support.universe import eventually
-from truespan.api.partitioned_dml import ROWS_PER_PART
+from truespan.api.data.partitioned_dml import ROWS_PER_PART
 
 SNAPSHOT = {"begin": {"read_only": {}}}
 EVERYTHING = {"table": "T", "columns": ["K", "V"], "key_set": {"all_": True}}

@@ -9,9 +9,9 @@ from google.cloud.spanner_v1.streamed import StreamedResultSet
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from truespan.api import results
+from truespan.api.data.tokens import Resume
+from truespan.api.encoding import results
 from truespan.api.messages import spanner_pb
-from truespan.api.tokens import Resume
 from truespan.schema.types import BOOL, FLOAT64, INT64, STRING, array_of
 
 _SCALARS = {

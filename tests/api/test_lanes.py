@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from tests.simulation.loop import SimulatedLoop
-from truespan.api.lanes import LANES, LONG_ROWS, SPELL_S, Lane, Lanes
+from truespan.api.data.lanes import LANES, LONG_ROWS, SPELL_S, Lane, Lanes
 from truespan.api.status import Overloaded
 
 

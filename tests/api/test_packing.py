@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.schema.test_encodings import UNTIMED, VALUES
+from truespan.api.encoding.packing import packer_for
+from truespan.api.encoding.values import append_values, encoder
 from truespan.api.messages import spanner_pb
-from truespan.api.packing import packer_for
-from truespan.api.values import append_values, encoder
 from truespan.schema import types
 
 LONG_TEXT = st.sampled_from([125, 126, 127, 128, 5_000, 16_384]).map(lambda size: "𝄞" + "x" * size)

@@ -6,12 +6,12 @@ import contextlib
 import pytest
 
 from tests.api.raw import OTHER_TABLE, TABLE, rows_of, write
-from truespan.api import results
-from truespan.api.held import HeldTransactions
+from truespan.api.data.held import HeldTransactions
+from truespan.api.data.sessions import Sessions
+from truespan.api.data.spanner import Spanner
+from truespan.api.encoding import results
 from truespan.api.messages import spanner_pb
 from truespan.api.records import Records
-from truespan.api.sessions import Sessions
-from truespan.api.spanner import Spanner
 from truespan.errors import Aborted, OutcomeUnknown, Unavailable
 from truespan.runtime.clock import SECOND_NS
 from truespan.runtime.tasks import Tasks

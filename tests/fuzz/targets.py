@@ -19,9 +19,11 @@ from tests.api.raw import row, write
 from tests.schema.harness import ScriptedDatabase
 from tests.simulation.universe import SimulatedUniverse
 from tests.transport.parties import Echo, framed, new_client, request_headers
-from truespan.api import filters, paging, tokens, values
+from truespan.api import filters, paging
+from truespan.api.data import tokens
+from truespan.api.encoding import values
+from truespan.api.encoding.mutations import decode_key_set, decode_mutations
 from truespan.api.messages import instance_pb, spanner_pb
-from truespan.api.mutations import decode_key_set, decode_mutations
 from truespan.api.options import refuse_unimplemented
 from truespan.api.parsing import parse_at_once
 from truespan.backup import manifest

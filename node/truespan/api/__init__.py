@@ -10,14 +10,5 @@ database for the durable outcome.
 
 A call passes through `admission` (what there is no time for is refused), `dispatch` (metrics,
 errors), `parsing`, `options` (what is not implemented is refused by name) and then the handler that
-`services` names.
-
-    spanner, sessions, statements, tokens                       any call on rows
-    read_only, lanes, directions, partitions                    at a timestamp
-    read_write, held, forwarding, batch_write, partitioned_dml  under locks
-    values, mutations, results, packing, chunking, plans        to and from protobuf
-    instances, databases, protection, split_points              administration
-    operations, schema_operations, waiting                      long-running operations
-    records, names, paging, filters                             resources and their lists
-    lifecycle_protocol, restores, blueprints, migrations        `truespan.v1.Databases`
+`services` names: in `data` for calls on rows, and otherwise in `admin`.
 """

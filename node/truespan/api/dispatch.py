@@ -14,11 +14,11 @@ from google.protobuf.message import DecodeError
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from truespan.api.admission import Admission
+from truespan.api.data.tokens import READ_WRITE_PREFIX
 from truespan.api.messages import Message, spanner_pb
 from truespan.api.options import refuse_unimplemented
 from truespan.api.parsing import parse
 from truespan.api.status import Overloaded, trailers_of
-from truespan.api.tokens import READ_WRITE_PREFIX
 from truespan.errors import Internal, TruespanError, Unimplemented
 from truespan.transport.call import Call
 from truespan.transport.headers import SUCCESS

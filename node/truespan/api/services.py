@@ -12,21 +12,21 @@ from google.protobuf.wrappers_pb2 import BytesValue
 from prometheus_client import CollectorRegistry, Gauge
 
 from truespan.api import lifecycle_protocol as own
-from truespan.api.databases import Databases
+from truespan.api.admin.databases import Databases
+from truespan.api.admin.instances import Instances
+from truespan.api.admin.migrations import Migrations
+from truespan.api.admin.operations import Operations
+from truespan.api.admin.protection import Protection
+from truespan.api.admin.restores import Restores
+from truespan.api.admin.split_points import SplitPoints
+from truespan.api.admin.waiting import Waiting
+from truespan.api.data.held import HeldTransactions
+from truespan.api.data.sessions import Sessions
+from truespan.api.data.spanner import METHODS, Spanner
 from truespan.api.detached import Detached
 from truespan.api.dispatch import Dispatcher
-from truespan.api.held import HeldTransactions
-from truespan.api.instances import Instances
 from truespan.api.messages import database_pb, instance_pb, operations_pb, spanner_pb
-from truespan.api.migrations import Migrations
-from truespan.api.operations import Operations
-from truespan.api.protection import Protection
 from truespan.api.records import Records
-from truespan.api.restores import Restores
-from truespan.api.sessions import Sessions
-from truespan.api.spanner import METHODS, Spanner
-from truespan.api.split_points import SplitPoints
-from truespan.api.waiting import Waiting
 from truespan.errors import InvalidArgument, TruespanError
 from truespan.runtime.rpc import Rpc
 from truespan.runtime.slowest import Slowest

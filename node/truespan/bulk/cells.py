@@ -11,8 +11,8 @@ from typing import Literal
 
 import msgspec
 
-from truespan.api.chunking import Plain
-from truespan.api.values import encoder
+from truespan.api.encoding.chunking import Plain
+from truespan.api.encoding.values import encoder
 from truespan.schema import documents, values
 from truespan.schema.types import Kind, Type, Value
 

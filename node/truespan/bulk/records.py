@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from truespan.api.chunking import Plain
+from truespan.api.encoding.chunking import Plain
 from truespan.bulk.cells import Conventions
 from truespan.bulk.target import Target
 from truespan.schema.types import Kind

@@ -4,8 +4,8 @@ import difflib
 import re
 from collections.abc import Iterable
 
+from truespan.api.encoding.values import decode_type
 from truespan.api.messages import timestamp
-from truespan.api.values import decode_type
 from truespan.backup.take import describe
 from truespan.client.connection import Connection
 from truespan.client.database import Client

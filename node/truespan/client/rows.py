@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from truespan.api.encoding.values import append_values
 from truespan.api.lifecycle_protocol import TableShape
 from truespan.api.messages import spanner_pb, timestamp
-from truespan.api.values import append_values
 from truespan.client.connection import SPANNER, Connection
 from truespan.client.streams import Row, assemble, stream
 

@@ -68,7 +68,7 @@ def _plain(value: Message) -> Any:
 
 
 def _joined(first: Any, rest: Any) -> Any:
-    """By the rules in `api/chunking.py`."""
+    """By the rules in `api/encoding/chunking.py`."""
     if isinstance(first, list) and first and rest and isinstance(first[-1], str | list):
         return [*first[:-1], _joined(first[-1], rest[0]), *rest[1:]]
     return first + rest

@@ -3,9 +3,9 @@
 A method that is not listed here is refused to every client.
 """
 
+from truespan.api.data.tokens import is_read_only
 from truespan.api.messages import Message, spanner_pb
 from truespan.api.parsing import parse_at_once
-from truespan.api.tokens import is_read_only
 from truespan.security.roles import Role
 
 _SPANNER = "google.spanner.v1.Spanner"

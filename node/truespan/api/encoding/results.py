@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from truespan.api.aside import TURN_BYTES, aside
-from truespan.api.chunking import Plain, cut, size_of
+from truespan.api.data.tokens import Resume, resume_fingerprint
+from truespan.api.encoding.chunking import Plain, cut, size_of
+from truespan.api.encoding.packing import Packer, packer_for
+from truespan.api.encoding.values import append_values, encode_fields, encoder
 from truespan.api.messages import Message, spanner_pb
-from truespan.api.packing import Packer, packer_for
-from truespan.api.tokens import Resume, resume_fingerprint
-from truespan.api.values import append_values, encode_fields, encoder
 from truespan.errors import FailedPrecondition
 from truespan.schema.types import Type, Value
 

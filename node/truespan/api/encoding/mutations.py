@@ -6,8 +6,8 @@ import operator
 from collections.abc import Callable, Sequence
 
 from truespan.api.aside import TURN_BYTES, aside
+from truespan.api.encoding.values import decoder
 from truespan.api.messages import Message
-from truespan.api.values import decoder
 from truespan.errors import FailedPrecondition, InvalidArgument, Unimplemented
 from truespan.schema.limits import MAX_MUTATIONS
 from truespan.schema.model import Column, Schema, Table

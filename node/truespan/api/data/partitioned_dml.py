@@ -9,11 +9,11 @@ import functools
 from collections.abc import AsyncGenerator
 from typing import NamedTuple
 
+from truespan.api.data.read_write import ReadWrite
+from truespan.api.data.statements import Sql, Statements
+from truespan.api.data.tokens import Resume, resume_fingerprint
+from truespan.api.encoding.results import describe
 from truespan.api.messages import Message, spanner_pb
-from truespan.api.read_write import ReadWrite
-from truespan.api.results import describe
-from truespan.api.statements import Sql, Statements
-from truespan.api.tokens import Resume, resume_fingerprint
 from truespan.errors import InvalidArgument, OutcomeUnknown, Unavailable, Unimplemented
 from truespan.placement.database import Database
 from truespan.schema.limits import TransactionTooLarge

@@ -4,10 +4,10 @@ import re
 from collections.abc import Awaitable, Callable
 
 from truespan.api import names
+from truespan.api.admin.operations import Operations
 from truespan.api.filters import matching
 from truespan.api.messages import Empty, Message, instance_pb, timestamp
 from truespan.api.names import DEFAULT_INSTANCE
-from truespan.api.operations import Operations
 from truespan.api.paging import page
 from truespan.api.records import Records
 from truespan.api.status import InstanceNotFound

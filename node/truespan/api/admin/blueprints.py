@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from msgspec.structs import replace
 
 from truespan.api import names
+from truespan.api.data.statements import schema_of
 from truespan.api.lifecycle_protocol import Blueprint, Counters, TableShape
-from truespan.api.statements import schema_of
 from truespan.errors import InvalidArgument
 from truespan.placement.database import Database
 from truespan.schema.model import Column, Schema, Sequence, Table

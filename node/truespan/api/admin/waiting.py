@@ -3,8 +3,8 @@
 import asyncio
 import contextlib
 
+from truespan.api.admin.operations import Operations
 from truespan.api.messages import Message, operations_pb
-from truespan.api.operations import Operations
 from truespan.errors import InvalidArgument
 from truespan.runtime.clock import SECOND_NS
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Awaitable, Callable
 
+from truespan.api.data.statements import schema_of
+from truespan.api.encoding.mutations import decode_key_set
 from truespan.api.messages import Message, database_pb, spanner_pb
-from truespan.api.mutations import decode_key_set
-from truespan.api.statements import schema_of
 from truespan.errors import InvalidArgument, Unimplemented
 from truespan.placement.database import Database
 from truespan.runtime.clock import SECOND_NS

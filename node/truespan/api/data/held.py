@@ -5,9 +5,9 @@ import contextlib
 from collections.abc import Awaitable, Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
+from truespan.api.data.sessions import Session
 from truespan.api.detached import Detached
 from truespan.api.recent import Recent
-from truespan.api.sessions import Session
 from truespan.errors import (
     Aborted,
     FailedPrecondition,

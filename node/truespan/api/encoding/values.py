@@ -6,7 +6,7 @@ import functools
 import math
 from collections.abc import Callable, Iterable
 
-from truespan.api.chunking import Plain
+from truespan.api.encoding.chunking import Plain
 from truespan.api.messages import Message, spanner_pb
 from truespan.errors import InvalidArgument, Unimplemented
 from truespan.schema import documents, intervals, values

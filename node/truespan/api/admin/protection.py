@@ -2,9 +2,9 @@
 
 from msgspec.structs import replace
 
-from truespan.api.databases import Databases
+from truespan.api.admin.databases import Databases
+from truespan.api.admin.operations import Operations
 from truespan.api.messages import Message, database_pb
-from truespan.api.operations import Operations
 from truespan.errors import InvalidArgument
 from truespan.transaction.catalog import Catalog
 

@@ -9,8 +9,8 @@ import struct
 from collections.abc import Iterable, Sequence
 from operator import itemgetter
 
-from truespan.api.chunking import Plain
-from truespan.api.values import encoder
+from truespan.api.encoding.chunking import Plain
+from truespan.api.encoding.values import encoder
 from truespan.schema.types import Kind, Type, Value
 
 _FIRST_FIELD, _SECOND_FIELD, _STRING_VALUE = b"\x0a", b"\x12", b"\x1a"

@@ -4,21 +4,21 @@ import asyncio
 import contextlib
 from collections.abc import AsyncGenerator, AsyncIterator, Sequence
 
-from truespan.api.detached import Detached
-from truespan.api.held import Committed, Ending, Held, HeldTransactions
-from truespan.api.messages import Message, spanner_pb
-from truespan.api.mutations import decode_mutations
-from truespan.api.results import Responder, Result, result_set
-from truespan.api.sessions import Session
-from truespan.api.statements import SCHEMA_ERRORS, Change, Sql, Statements, schema_of
-from truespan.api.status import status_of
-from truespan.api.tokens import (
+from truespan.api.data.held import Committed, Ending, Held, HeldTransactions
+from truespan.api.data.sessions import Session
+from truespan.api.data.statements import SCHEMA_ERRORS, Change, Sql, Statements, schema_of
+from truespan.api.data.tokens import (
     PRECOMMIT_TOKEN,
     Resume,
     decode_transaction,
     encode_transaction,
     fingerprint,
 )
+from truespan.api.detached import Detached
+from truespan.api.encoding.mutations import decode_mutations
+from truespan.api.encoding.results import Responder, Result, result_set
+from truespan.api.messages import Message, spanner_pb
+from truespan.api.status import status_of
 from truespan.errors import (
     Aborted,
     AlreadyExists,

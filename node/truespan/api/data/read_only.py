@@ -8,14 +8,14 @@ import contextlib
 import itertools
 from collections.abc import AsyncGenerator
 
-from truespan.api.directions import direction_of
+from truespan.api.data.directions import direction_of
+from truespan.api.data.lanes import Lane, Lanes
+from truespan.api.data.partitions import partition, partition_of
+from truespan.api.data.statements import SCHEMA_ERRORS, Sql, Statements
+from truespan.api.data.tokens import Resume, encode_transaction
 from truespan.api.dispatch import patience_s
-from truespan.api.lanes import Lane, Lanes
+from truespan.api.encoding.results import Responder, Result
 from truespan.api.messages import Message, spanner_pb, timestamp
-from truespan.api.partitions import partition, partition_of
-from truespan.api.results import Responder, Result
-from truespan.api.statements import SCHEMA_ERRORS, Sql, Statements
-from truespan.api.tokens import Resume, encode_transaction
 from truespan.errors import InvalidArgument, Unavailable
 from truespan.placement.database import Database
 from truespan.placement.proxy import NEARBY, Direction

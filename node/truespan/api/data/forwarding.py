@@ -11,7 +11,7 @@ from typing import Any
 
 import msgspec
 
-from truespan.api.held import IDLE_S
+from truespan.api.data.held import IDLE_S
 from truespan.api.messages import Message, spanner_pb
 from truespan.api.recent import Recent
 from truespan.errors import Aborted, check_format

@@ -4,9 +4,9 @@ import asyncio
 import itertools
 from collections.abc import AsyncGenerator
 
+from truespan.api.data.read_write import ReadWrite
+from truespan.api.data.sessions import Session
 from truespan.api.messages import Message, spanner_pb, timestamp
-from truespan.api.read_write import ReadWrite
-from truespan.api.sessions import Session
 from truespan.api.status import status_of
 from truespan.errors import InvalidArgument, TruespanError
 from truespan.transaction.catalog import DatabaseNotFound

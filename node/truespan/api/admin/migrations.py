@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from truespan.api import names
-from truespan.api.databases import Databases
+from truespan.api.admin.databases import Databases
+from truespan.api.data.statements import SCHEMA_ERRORS, schema_of
 from truespan.api.lifecycle_protocol import Drop, Dropped, Migrate, Migrated
-from truespan.api.statements import SCHEMA_ERRORS, schema_of
 from truespan.errors import AlreadyExists, InvalidArgument, TruespanError, Unimplemented
 from truespan.placement.database import Database
 from truespan.schema.model import Schema

@@ -2,9 +2,9 @@
 
 import itertools
 
+from truespan.api.data.statements import Sql, Statements
+from truespan.api.data.tokens import Partition, fingerprint
 from truespan.api.messages import Message, spanner_pb
-from truespan.api.statements import Sql, Statements
-from truespan.api.tokens import Partition, fingerprint
 from truespan.errors import InvalidArgument
 from truespan.placement.database import Database
 from truespan.storage.spans import Span, overlaps

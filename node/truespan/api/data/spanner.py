@@ -2,20 +2,20 @@
 
 import contextlib
 
-from truespan.api.batch_write import batch_write
-from truespan.api.directions import is_directed
-from truespan.api.forwarding import Forwarding, Responses
-from truespan.api.held import HeldTransactions
+from truespan.api.data.batch_write import batch_write
+from truespan.api.data.directions import is_directed
+from truespan.api.data.forwarding import Forwarding, Responses
+from truespan.api.data.held import HeldTransactions
+from truespan.api.data.partitioned_dml import PartitionedDml
+from truespan.api.data.partitions import partition_of
+from truespan.api.data.read_only import ReadOnly
+from truespan.api.data.read_write import ReadWrite
+from truespan.api.data.sessions import Session, Sessions
+from truespan.api.data.statements import Statements
+from truespan.api.data.tokens import decode_transaction, is_partitioned_dml, new_partitioned_dml
+from truespan.api.encoding.results import at_once, in_parts
 from truespan.api.messages import Empty, Message, spanner_pb, timestamp
 from truespan.api.parsing import parse
-from truespan.api.partitioned_dml import PartitionedDml
-from truespan.api.partitions import partition_of
-from truespan.api.read_only import ReadOnly
-from truespan.api.read_write import ReadWrite
-from truespan.api.results import at_once, in_parts
-from truespan.api.sessions import Session, Sessions
-from truespan.api.statements import Statements
-from truespan.api.tokens import decode_transaction, is_partitioned_dml, new_partitioned_dml
 from truespan.errors import Aborted, FailedPrecondition, InvalidArgument, Unimplemented
 from truespan.runtime.rpc import Rpc, Unreachable
 from truespan.runtime.slowest import Slowest

@@ -8,8 +8,9 @@ import contextlib
 from msgspec.structs import replace
 
 from truespan.api import names
-from truespan.api.blueprints import blueprint_of, counter_writes, while_filling
-from truespan.api.databases import Databases, applied
+from truespan.api.admin.blueprints import blueprint_of, counter_writes, while_filling
+from truespan.api.admin.databases import Databases, applied
+from truespan.api.data.statements import schema_of
 from truespan.api.lifecycle_protocol import (
     Blueprint,
     Counters,
@@ -18,7 +19,6 @@ from truespan.api.lifecycle_protocol import (
     Restore,
     Restoring,
 )
-from truespan.api.statements import schema_of
 from truespan.errors import AlreadyExists, FailedPrecondition, InvalidArgument
 from truespan.placement.database import RESTORING
 from truespan.schema.model import Schema

@@ -6,12 +6,12 @@ import secrets
 from collections.abc import Awaitable, Callable, Sequence
 
 from truespan.api import names
+from truespan.api.admin.operations import Operations
+from truespan.api.admin.schema_operations import operation_of
+from truespan.api.data.statements import schema_of
 from truespan.api.messages import Empty, Message, database_pb, timestamp
-from truespan.api.operations import Operations
 from truespan.api.paging import page
 from truespan.api.records import Records
-from truespan.api.schema_operations import operation_of
-from truespan.api.statements import schema_of
 from truespan.api.status import InstanceNotFound
 from truespan.errors import InvalidArgument, Unavailable
 from truespan.placement.database import RESTORING, Database

@@ -6,11 +6,11 @@ import re
 import secrets
 from collections.abc import Awaitable, Callable
 
+from truespan.api.admin.schema_operations import operation_of
 from truespan.api.detached import Detached
 from truespan.api.messages import Empty, Message, operations_pb
 from truespan.api.paging import page
 from truespan.api.records import Records
-from truespan.api.schema_operations import operation_of
 from truespan.api.status import status_of
 from truespan.errors import (
     AlreadyExists,

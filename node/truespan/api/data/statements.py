@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from truespan.api.aside import aside
+from truespan.api.encoding.mutations import decode_key_set
+from truespan.api.encoding.plans import encode_plan, encode_stats
+from truespan.api.encoding.results import Result, RowsAtHand
+from truespan.api.encoding.values import decode_type, decoder
 from truespan.api.messages import Message, spanner_pb
-from truespan.api.mutations import decode_key_set
-from truespan.api.plans import encode_plan, encode_stats
-from truespan.api.results import Result, RowsAtHand
-from truespan.api.values import decode_type, decoder
 from truespan.errors import FailedPrecondition, InvalidArgument, NotFound
 from truespan.placement.database import Database
 from truespan.schema.model import Schema

@@ -1,0 +1,1 @@
+"""Values, mutations, results and plans, to and from protobuf."""
