@@ -87,10 +87,11 @@ def test_status_of_a_malformed_endpoint(endpoint):
     assert "HOST:PORT" in refusal("status", "--endpoint", endpoint)
 
 
-def test_help_imports_nothing_heavy(monkeypatch):
+@pytest.mark.parametrize("command", [[], ["spanserver"]])
+def test_help_imports_nothing_heavy(monkeypatch, command):
     monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
-    result = run_truespan("--help")
+    result = run_truespan(*command, "--help")
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert "spanserver" in result.stdout
     assert "typer" in imported
-    assert not imported & {"asyncio", "google", "grpc", "pydantic", "rich", "rocksdict"}
+    assert not imported & {"asyncio", "google", "grpc", "msgspec", "pydantic", "rich", "rocksdict"}

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import grpc
 
 from truespan.security.choice import SERVER_NAME, tls_folder
-from truespan.security.credentials import Credentials
+
+if TYPE_CHECKING:
+    from truespan.security.credentials import Credentials
 
 _OPTIONS = (
     ("grpc.enable_http_proxy", 0),
@@ -24,7 +26,7 @@ _IN_USE: ContextVar["Access | None"] = ContextVar("access", default=None)
 
 @dataclass(frozen=True)
 class Access:
-    credentials: Credentials | None = None
+    credentials: "Credentials | None" = None
     """None for plain text."""
     server_name: str = ""
     """The name that the server's certificate must have, if not the endpoint's host."""
@@ -39,6 +41,8 @@ class Access:
 
     @classmethod
     def read(cls, folder: Path, server_name: str = "") -> Self:
+        from truespan.security.credentials import Credentials  # Slow, and only for TLS.
+
         return cls(Credentials.read(folder).checked(folder), server_name)
 
     @contextlib.contextmanager
@@ -62,7 +66,9 @@ class Access:
         secured, options = self._secured(self.credentials)
         return grpc.aio.secure_channel(endpoint, secured, [*options, *more])
 
-    def _secured(self, ours: Credentials) -> tuple[grpc.ChannelCredentials, list[tuple[str, Any]]]:
+    def _secured(
+        self, ours: "Credentials"
+    ) -> tuple[grpc.ChannelCredentials, list[tuple[str, Any]]]:
         name = [("grpc.ssl_target_name_override", self.server_name)] if self.server_name else []
         secured = grpc.ssl_channel_credentials(ours.trust_pem, ours.key_pem, ours.chain_pem)
         return secured, [*_OPTIONS, *name]

@@ -16,7 +16,7 @@ from pathlib import Path
 from truespan.errors import DataLoss, FailedPrecondition
 from truespan.runtime.record import FileRecord, sync_folder
 from truespan.runtime.rocks import RocksDisk
-from truespan.spec.settings import CACHE_MIB
+from truespan.spec.cache import CACHE_MIB
 from truespan.truetime.ledger import decode_ledger
 
 log = logging.getLogger(__name__)

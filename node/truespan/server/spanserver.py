@@ -31,7 +31,7 @@ from truespan.server.node import Node
 from truespan.server.process import Process
 from truespan.server.repair import Repair
 from truespan.server.status_service import add_status_service
-from truespan.spec.settings import CACHE_MIB
+from truespan.spec.cache import CACHE_MIB
 from truespan.transport.server import Server
 from truespan.truetime.thread import TimeServerThread
 

@@ -18,7 +18,6 @@ DEFAULT_POLL_S = 30
 MAX_POLL_S = 300
 # A Paxos lease is 2 s long, and an interval must fit well inside it.
 MAX_ADDED_EPSILON_MS = 200
-CACHE_MIB, MIN_CACHE_MIB, MAX_CACHE_MIB = 64, 8, 1 << 20
 MASTERS_RULE = "masters must be given if the source is Masters, and only then"
 
 Address = Annotated[str, msgspec.Meta(pattern=r"^\S+:[0-9]{1,5}$")]

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
+from truespan.spec.cache import CACHE_MIB, MAX_CACHE_MIB, MIN_CACHE_MIB
 from truespan.spec.common import Conditions, Metadata, Model, Name, immutable
 from truespan.spec.pods import Marks, NodeRequirement, Toleration
-from truespan.spec.settings import CACHE_MIB, MAX_CACHE_MIB, MIN_CACHE_MIB
 
 MAX_SERVERS = 100
 

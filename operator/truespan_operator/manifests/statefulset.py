@@ -1,6 +1,6 @@
 """A zone's spanservers."""
 
-from truespan.spec.settings import CACHE_MIB
+from truespan.spec.cache import CACHE_MIB
 from truespan.spec.universe import SpannerUniverse
 from truespan.spec.zone import Storage, Zone
 from truespan_operator.kube import Object

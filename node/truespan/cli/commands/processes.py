@@ -12,7 +12,7 @@ from truespan.cli.commands.flags import (
     port_option,
     require_linux,
 )
-from truespan.spec.settings import CACHE_MIB, MAX_CACHE_MIB, MIN_CACHE_MIB
+from truespan.spec.cache import CACHE_MIB, MAX_CACHE_MIB, MIN_CACHE_MIB
 
 commands = typer.Typer(rich_markup_mode=None)
 
