@@ -12,8 +12,9 @@ from truespan.api.data.spanner import Spanner
 from truespan.api.encoding import results
 from truespan.api.messages import spanner_pb
 from truespan.api.records import Records
-from truespan.errors import Aborted, OutcomeUnknown, Unavailable
+from truespan.errors import Aborted, InvalidArgument, OutcomeUnknown, Unavailable
 from truespan.runtime.clock import SECOND_NS
+from truespan.runtime.slowest import Slowest
 from truespan.runtime.tasks import Tasks
 from truespan.schema.model import Schema
 from truespan.sql.ddl import apply_ddl
@@ -36,7 +37,8 @@ class Server:
         self.sessions = Sessions(
             node.gateway, self.records, lambda name, _: self.catalog.database(name), held.vacate
         )
-        self.spanner = Spanner(node.gateway, node.rpc, self.sessions, held, Tasks())
+        self.queries = Slowest(lambda: 0)
+        self.spanner = Spanner(node.gateway, node.rpc, self.sessions, held, Tasks(), self.queries)
 
     async def set_up(self):
         schema = apply_ddl(Schema.empty(), TABLE)
@@ -152,6 +154,32 @@ def test_exact_staleness_reads_that_far_back(play):
         for seconds, value in [(9, "new"), (11, "old")]:
             stale = {"single_use": {"read_only": {"exact_staleness": {"seconds": seconds}}}}
             assert await server.rows("SELECT V FROM T", transaction=stale) == [[value]]
+
+    play(scenario)
+
+
+def test_statements_are_noted_for_the_console_with_their_failures(play, monkeypatch):
+    monkeypatch.setattr("truespan.api.data.spanner._CHARACTERS_NOTED", 30)
+
+    async def scenario(server):
+        long, batch = f"SELECT '{'x' * 40}'", ["DELETE T WHERE TRUE"] * 2 + ["DELETE U"]
+        for sql in "SELECT 1", "SELECT 1", long:
+            await server.rows(sql)
+        with pytest.raises(InvalidArgument):
+            await server.rows("SELECT Nope")
+        await server.spanner.execute_batch_dml(
+            spanner_pb.ExecuteBatchDmlRequest(
+                session=server.session,
+                transaction={"begin": ONCE},
+                statements=[{"sql": sql} for sql in batch],
+            )
+        )
+        assert {sql: (t.count, t.failures) for (_, sql), t in server.queries.recent(9).items()} == {
+            "SELECT 1": (2, 0),
+            f"{long[:30]}…": (1, 0),
+            "SELECT Nope": (1, 1),
+            "DELETE T WHERE TRUE; DELETE U": (1, 1),
+        }
 
     play(scenario)
 
