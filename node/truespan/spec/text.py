@@ -62,12 +62,7 @@ def lines_of(stream: BinaryIO, origin: str, encoding: str | None = None) -> Iter
         text = io.TextIOWrapper(stream, chosen, _MARK_UNDECODED, newline="")
     except LookupError:
         raise _unknown(chosen) from None
-    try:
-        yield next(text, "").removeprefix("\ufeff")
-    except UnicodeError:  # The one error that these decoders do not hand to ours.
-        raise InvalidArgument(
-            f"{origin} has no byte-order mark, so --encoding must end in -le or -be"
-        ) from None
+    yield next(text, "").removeprefix("\ufeff")
     yield from text
 
 
