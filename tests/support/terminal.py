@@ -69,6 +69,11 @@ class Terminal:
             finally:
                 if shell.poll() is None:
                     os.killpg(shell.pid, signal.SIGINT)
+                    try:
+                        shell.wait(60)
+                    except subprocess.TimeoutExpired:
+                        os.killpg(shell.pid, signal.SIGKILL)
+                        raise
 
 
 def shape_of(output: str) -> list[str]:

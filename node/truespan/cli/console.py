@@ -3,7 +3,7 @@
 import contextlib
 import json
 import secrets
-import signal
+import time
 from collections.abc import Sequence
 from http import HTTPStatus
 
@@ -35,7 +35,7 @@ def run_console(endpoints: Sequence[str], port: int) -> None:
     with serving(LOOPBACK, port, respond) as bound, contextlib.suppress(KeyboardInterrupt):
         print(f"The console is at http://{LOOPBACK}:{bound}/{secret}/ until Ctrl-C.", flush=True)
         while True:
-            signal.pause()
+            time.sleep(0.2)  # Another thread may take the signal, and this one would sleep on.
 
 
 def _overview(servers: list[str]) -> str:
