@@ -34,14 +34,16 @@ scenarios: $(VENV)/.installed-dev ## Move, import and overload, and lose zones a
 differential: $(VENV)/.installed-dev ## Compare SQL with GoogleSQL's reference evaluator
 	$(BIN)/python -m pytest tests/differential $(ARGS)
 
-drivers: $(VENV)/.installed-dev ## Run programs in Python, Go and Node; needs go and npm
+drivers: $(VENV)/.installed-dev ## Run programs in Python, Go, Java and Node; needs go, mvn and npm
 	tests/drivers/build
+	rm -rf tests/drivers/java/target
+	mvn --batch-mode --quiet --file tests/drivers/java dependency:copy-dependencies
 	$(BIN)/python -m tests.support.isolated $(BIN)/python -m pytest tests/drivers $(ARGS)
 
 browser: $(VENV)/.installed-dev ## Test the console; needs chromium and chromedriver
 	$(BIN)/python -m tests.support.isolated $(BIN)/python -m pytest tests/browser $(ARGS)
 
-samples: $(VENV)/.installed-dev ## Run the samples of the README and the manual; needs go and npm
+samples: $(VENV)/.installed-dev ## Run the samples of the README and the manual; needs go, npm, zsh and fish
 	tests/drivers/build
 	$(BIN)/python -m tests.support.isolated $(BIN)/python -m pytest tests/samples $(ARGS)
 

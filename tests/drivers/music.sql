@@ -1,4 +1,4 @@
--- The schema that the Go and Node programs work on.
+-- The schema that the Go, Java and Node programs work on.
 
 CREATE TABLE Singers (
   Id INT64 NOT NULL,

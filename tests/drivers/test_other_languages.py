@@ -1,4 +1,4 @@
-"""The official Go and Node clients, each given nothing but `SPANNER_EMULATOR_HOST`."""
+"""The official Go, Java and Node clients, each given nothing but `SPANNER_EMULATOR_HOST`."""
 
 import os
 import subprocess
@@ -23,6 +23,13 @@ def output_of(endpoint: str, *command: object) -> str:
 def test_go(endpoint):
     written = (HERE / "go/music_test.go").read_text().count("\nfunc Test")
     assert output_of(endpoint, HERE / "go/music.test", "-test.v").count("--- PASS") == written
+
+
+def test_java(endpoint):
+    program = HERE / "java/Music.java"
+    written = program.read_text().count("static void test")
+    output = output_of(endpoint, "java", "-cp", HERE / "java/target/dependency/*", program)
+    assert output.count("passed test") == written
 
 
 def test_node(endpoint):

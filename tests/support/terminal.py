@@ -14,7 +14,7 @@ from tests.support.manual import ROOT
 from tests.support.universe import eventually
 
 _NOT_IN_A_CLONE = shutil.ignore_patterns(
-    ".*", "__pycache__", "build", "dist", "wheels", "node_modules", "*.test", "program"
+    ".*", "__pycache__", "build", "dist", "wheels", "node_modules", "target", "*.test", "program"
 )
 _PATIENCE_S = 300
 
