@@ -1,8 +1,6 @@
 import json
 import os
-import pty
 import re
-import select
 import shlex
 import subprocess
 from pathlib import Path
@@ -10,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.api.raw import TABLE, Raw, unique, write
+from tests.support.keyboard import Keyboard
 from tests.support.universe import TRUESPAN, free_ports
 
 
@@ -139,42 +138,17 @@ def test_exit_statuses(universe):
         assert done.returncode == status and text in done.stderr and "Traceback" not in done.stderr
 
 
-class Terminal:
-    def __init__(self, command, state):
-        self._master, slave = pty.openpty()
-        variables = os.environ | {"XDG_STATE_HOME": str(state), "TERM": "dumb"}
-        self.process = subprocess.Popen(
-            command, stdin=slave, stdout=slave, stderr=slave, env=variables
-        )
-        os.close(slave)
-
-    def __enter__(self):
-        self.type("", "> ")
-        return self
-
-    def __exit__(self, *_):
-        try:
-            os.write(self._master, b"exit\n")
-            assert self.process.wait(30) == 0
-        finally:
-            self.process.kill()
-            os.close(self._master)
-
-    def type(self, keys, until):
-        os.write(self._master, keys.encode())
-        seen = ""
-        while not re.search(until, seen, re.S):
-            assert select.select([self._master], [], [], 30)[0], f"no {until!r} in {seen!r}"
-            seen += os.read(self._master, 4096).decode()
+def person(command, state):
+    return Keyboard(command, os.environ | {"XDG_STATE_HOME": str(state)})
 
 
 def test_a_person_gets_completion_history_and_several_lines(sql, tmp_path):
     sql("CREATE TABLE Singers (SingerId INT64) PRIMARY KEY (SingerId)")
-    with Terminal(sql.command, tmp_path) as terminal:
+    with person(sql.command, tmp_path) as terminal:
         terminal.type("SELECT nope;\n", "error: Unrecognized name.*> ")
         terminal.type("sele\t 6 * 7 + COUNT(*)\n", r"\.\.\.> ")
         terminal.type("FROM singers\t;\n", "Singers.*42.*1 row.*> ")
-    with Terminal(sql.command, tmp_path) as terminal:
+    with person(sql.command, tmp_path) as terminal:
         terminal.type("\x10\n", "42.*1 row.*> ")
     assert (tmp_path / "truespan/history").stat().st_mode & 0o077 == 0
 
@@ -184,7 +158,7 @@ def test_what_follows_an_abort_does_not_commit_by_itself(sql, universe, tmp_path
         f"projects/default/instances/default/databases/{sql.name}"
     )
     older = other.begin()
-    with Terminal(sql.command, tmp_path) as terminal:
+    with person(sql.command, tmp_path) as terminal:
         terminal.type("BEGIN; SELECT * FROM T;\n", r"2 rows.*\*> ")
         other.commit(older, write("update", (1, "theirs")))
         for statement in "DELETE T WHERE K = 1", "DELETE T WHERE K = 20":

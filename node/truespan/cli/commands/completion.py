@@ -17,7 +17,8 @@ def completion(
     """Print a script that makes Tab complete commands and flags.
 
     \b
-    eval "$(truespan completion bash)"    # in ~/.bashrc, or with zsh in ~/.zshrc
+    eval "$(truespan completion bash)"    # in ~/.bashrc
+    eval "$(truespan completion zsh)"     # in ~/.zshrc, after compinit
     truespan completion fish > ~/.config/fish/completions/truespan.fish
     """
     from typer._completion_shared import get_completion_script
