@@ -12,6 +12,7 @@ from truespan.security.authority import issue, new_authority
 from truespan.security.credentials import Credentials, Identity, is_trusted
 from truespan.security.roles import Role
 from truespan_operator.kube import Object
+from truespan_operator.manifests.digest import is_outdated
 from truespan_operator.manifests.secret import credentials_in, secret
 from truespan_operator.planning.rotation import InUse, Rotation, next_rotation
 
@@ -174,3 +175,15 @@ def test_the_network_policy_comes_and_goes_with_its_field() -> None:
     zones = [zone("a")]
     objects = running(universe(security={"networkPolicy": {}}), zones)
     assert only(objects, "NetworkPolicy") in planned(universe(), zones, objects).removals
+
+
+@pytest.mark.parametrize("plain_text", [True, False])
+def test_a_policy_takes_the_console_off_the_open_port_unless_tls_guards_it(plain_text) -> None:
+    def template(**security: object) -> Object:
+        wanted = universe(security={"plainText": plain_text} | security)
+        return only(planned(wanted, [zone("a")], []).manifests, "StatefulSet")["spec"]["template"]
+
+    before, after = template(), template(networkPolicy={})
+    assert "--no-console" not in before["spec"]["containers"][0]["args"]
+    assert ("--no-console" in after["spec"]["containers"][0]["args"]) == plain_text
+    assert is_outdated(before, after) == is_outdated(after, before) == plain_text

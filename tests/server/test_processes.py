@@ -22,6 +22,7 @@ from tests.support.universe import (
     refusal,
     run_truespan,
 )
+from truespan.client.universe import UniverseClient
 from truespan.spec.settings import Seed, Settings, write_settings
 
 PORT_FLAGS = ("--port", "--peer-port", "--time-port", "--http-port")
@@ -90,6 +91,14 @@ def test_both_are_live_at_once_and_ready_only_when_new_settings_let_them_serve(h
         host.set_seed(host.seed)
         eventually(lambda: all(http_get(http, "/readyz")[0] == 200 for http in both), "readiness")
         assert [scrape(http)["true_time_is_available"] for http in both] == [1, 1]
+
+
+def test_the_console_can_be_kept_to_the_client_port(host):
+    with running([*host.spanserver, "--no-console"], host.http):
+        paths = ("/", "/console.json", "/status", "/metrics")
+        assert [http_get(host.http, path)[0] for path in paths] == [404, 404, 404, 200]
+        overview = UniverseClient(f"127.0.0.1:{host.ports['--port']}").overview()
+        assert overview["universe"] == "test"
 
 
 def test_a_data_folder_serves_one_server_at_a_time_and_only_under_its_own_name(host):

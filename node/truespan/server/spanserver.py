@@ -49,6 +49,7 @@ class Spanserver:
     addresses: Addresses
     type: ReplicaType = ReplicaType.READ_WRITE
     cache_mib: int = CACHE_MIB
+    has_console: bool = True
 
     @contextlib.asynccontextmanager
     async def serve(self, process: Process) -> AsyncIterator[None]:
@@ -87,7 +88,9 @@ class Spanserver:
             with binding(at.bind_host, at.client_port, "--port"):
                 tls = process.tls.client_listener() if process.tls else None
                 await clients.bind(at.bind_host, at.client_port, tls)
-            monitoring = _monitoring(process, node, overview)
+            monitoring = Monitoring(process.metrics, node.not_ready, tls=process.tls)
+            if self.has_console:
+                _offer_console(monitoring, node, overview)
             stack.enter_context(monitoring.listening(at.bind_host, at.http_port))
 
             report_clock_source(process.metrics)
@@ -148,13 +151,11 @@ def _overview(process: Process, node: Node, recorder: Recorder) -> Overview:
     return Overview(settings, node.rpc, node.peers, catalog, node.status, recorder)
 
 
-def _monitoring(process: Process, node: Node, overview: Overview) -> Monitoring:
-    monitoring = Monitoring(process.metrics, node.not_ready, tls=process.tls)
+def _offer_console(monitoring: Monitoring, node: Node, overview: Overview) -> None:
     monitoring.offer_report("/status", node.status)
     monitoring.offer_report(site.DATA_PATH, overview.current)
     for path, file in site.files().items():
         monitoring.offer_file(path, *file)
-    return monitoring
 
 
 def _role_check(process: Process) -> Check | None:

@@ -33,6 +33,12 @@ def network_policy(universe: SpannerUniverse, spec: NetworkPolicySpec) -> Object
     }
 
 
+def hides_console(universe: SpannerUniverse) -> bool:
+    """Without TLS only the policy guards the data, and it leaves the HTTP port open."""
+    security = universe.spec.security
+    return security.plain_text and security.network_policy is not None
+
+
 def _ports(*ports: int) -> Object:
     return {"ports": [{"port": port} for port in ports]}
 

@@ -5,6 +5,7 @@ from truespan.spec.zone import Zone, ZoneSpec
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names
 from truespan_operator.manifests.digest import INPUTS_ANNOTATION, stamped
+from truespan_operator.manifests.network_policy import hides_console
 from truespan_operator.manifests.tls import secured
 
 # The Dockerfile's user.
@@ -17,7 +18,7 @@ TIME_MOUNT = {"name": "time", "mountPath": TIME_FOLDER}
 
 TIMESLAVE_RESOURCES = {"requests": {"cpu": "20m", "memory": "64Mi"}}
 
-# Fields of the specs that no pod depends on, and two that `template` counts in its own way.
+# Fields of the specs that no pod depends on, and three that `template` counts in its own way.
 _NO_RESTART = {
     *("servers", "storage", "volume_reclaim_policy", "placements", "assignments", "balancing"),
     *("disruption_budget", "paused", "hibernated", "security", "image", "time"),
@@ -124,6 +125,8 @@ def template(
     time = universe.spec.time.model_dump(exclude={"preferred_zone"}, exclude_defaults=True)
     bare = {"metadata": metadata, "spec": spec}
     inputs = {"specs": asked, "time": time, "image": spec["containers"][0]["image"]}
+    if hides_console(universe):
+        inputs["hides_console"] = True
     return stamped(stamped(bare, of=bare | {"time": time}), of=inputs, key=INPUTS_ANNOTATION)
 
 

@@ -6,6 +6,7 @@ from truespan.spec.zone import Storage, Zone
 from truespan_operator.kube import Object
 from truespan_operator.manifests import names, pod
 from truespan_operator.manifests.claim import claim_template, storage_in
+from truespan_operator.manifests.network_policy import hides_console
 from truespan_operator.manifests.scheduling import scheduling
 from truespan_operator.manifests.sidecar import with_sidecar
 
@@ -72,6 +73,7 @@ def _spanserver(universe: SpannerUniverse, zone: Zone, image: str, cluster_domai
             f"--peer-port={names.PEER_PORT}",
             f"--time-port={names.TIME_PORT}",
             *[f"--cache-mib={zone.spec.cache_mib}"] * (zone.spec.cache_mib != CACHE_MIB),
+            *["--no-console"] * hides_console(universe),
         ],
         ports={
             "grpc": names.CLIENT_PORT,

@@ -52,6 +52,9 @@ def spanserver(
     peer_port: Annotated[int, port_option("For other spanservers.")] = 15001,
     time_port: Annotated[int, port_option("For timeslaves and other time servers.")] = 15002,
     http_port: Annotated[int, port_option("For the console, metrics and probes.")] = 15080,
+    no_console: Annotated[
+        bool, typer.Option("--no-console", help="Keep the console and status off the HTTP port.")
+    ] = False,
 ) -> None:
     """Run one database server. `up` and the operator do this for you.
 
@@ -68,7 +71,9 @@ def spanserver(
 
     addresses = Addresses(bind, advertise_host or bind, port, peer_port, time_port, http_port)
     type_ = ReplicaType(replica_type)
-    server = Spanserver(name, zone, data_dir, time_segment, addresses, type_, cache_mib)
+    server = Spanserver(
+        name, zone, data_dir, time_segment, addresses, type_, cache_mib, has_console=not no_console
+    )
     run_process(server.serve, settings, bind)
 
 
