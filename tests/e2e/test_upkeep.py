@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.e2e.cluster import Namespace, Object, eventually, run, universe, zone
+from tests.e2e.cluster import CommandFailed, Namespace, Object, eventually, run, universe, zone
 from tests.e2e.teller import Teller
 
 pytestmark = pytest.mark.full
@@ -159,3 +159,15 @@ def test_pods_go_where_the_specs_say_and_carry_their_marks(namespace: Namespace)
         assert timeslave["spec"]["imagePullSecrets"] == [{"name": "pull"}]
     finally:
         namespace.kubectl("taint", "node", NODE, f"{taint}-")
+
+
+def test_a_policy_added_to_plain_text_closes_the_console(namespace: Namespace) -> None:
+    namespace.apply(universe("open", security={"plainText": True}), zone("open-a", universe="open"))
+    namespace.expect_settled("open")
+    assert "<title>Truespan" in namespace.fetch("open-a-0", 15080, "/")
+    namespace.patch_spec("universe/open", security={"networkPolicy": {}})
+    namespace.expect_settled("open")
+    assert namespace.status("open-a-0")["ready"]
+    assert "truespan_build_info" in namespace.fetch("open-a-0", 15080, "/metrics")
+    with pytest.raises(CommandFailed, match="NotFound"):
+        namespace.fetch("open-a-0", 15080, "/")
