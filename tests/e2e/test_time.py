@@ -63,7 +63,9 @@ def lose_primary(clock: Namespace, signal: str) -> None:
     if signal == "SIGSTOP":
         send_signal(clock, primary, "SIGCONT")
     assert watcher.returncode == 0
-    print(f"{signal} of {primary}: a new primary within {float(elected_s) - lost_s:.2f} s")
+    winner = whole_time(clock)["primary"]
+    assert winner != primary or signal == "SIGKILL"
+    print(f"{signal} of {primary}: {winner} was elected within {float(elected_s) - lost_s:.2f} s")
 
 
 @contextlib.contextmanager

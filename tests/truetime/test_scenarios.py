@@ -120,6 +120,17 @@ def test_a_lone_server_restarts_with_no_outage():
         assert outages(world) == 0
 
 
+def test_a_primary_that_restarts_within_its_lease_wins_the_next_epoch(world):
+    primary = world.primary
+    epoch = primary.server.status().epoch
+    primary.kill_server()
+    world.run(1)
+    primary.start_server()
+    world.run(10)
+    assert (world.primary, primary.server.status().epoch) == (primary, epoch + 1)
+    assert outages(world) == 0
+
+
 @pytest.mark.parametrize("down_s", [0, 4, 8, 600])
 def test_a_restart_on_the_same_boot_needs_no_cold_start(world, down_s):
     for host in world:
