@@ -29,7 +29,7 @@ lint: $(VENV)/.installed-dev ## Check style, types and layering
 	$(BIN)/lint-imports
 
 scenarios: $(VENV)/.installed-dev ## Move, import and overload, and lose zones and servers, on real processes
-	$(BIN)/python -m pytest tests/scenarios $(ARGS)
+	$(BIN)/python -m pytest tests/faults tests/scenarios $(ARGS)
 
 differential: $(VENV)/.installed-dev ## Compare SQL with GoogleSQL's reference evaluator
 	$(BIN)/python -m pytest tests/differential $(ARGS)
