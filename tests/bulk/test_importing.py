@@ -55,3 +55,47 @@ def test_a_signal_does_not_wait_for_a_server_that_is_silent():
         importer.run(interrupted(), lambda: None)
     assert (server.keys, importer.rows, importer.later_rows) == (set(), 0, 10)
     answer.set()
+
+
+class SlowAtFirst:
+    """Holds up the file's first commit, until its last is in or has had time to be."""
+
+    def __init__(self, last_line, patience_s):
+        self.lines, self._last_line, self._patience_s = [], last_line, patience_s
+        self._last_is_in = threading.Event()
+
+    def write_all(self, _table, runs):
+        lines = [row[columns.index("Line")] for columns, rows in runs for row in rows]
+        if 1 in lines:
+            self._last_is_in.wait(self._patience_s)
+        self.lines += lines
+        if self._last_line in lines:
+            self._last_is_in.set()
+
+
+def order_of_commits(table, rows, patience_s):
+    server = SlowAtFirst(len(rows), patience_s)
+    numbered = enumerate(rows, 1)
+    given = (Record(line, (*row, "Line"), [*row.values(), line], 1) for line, row in numbered)
+    Importer(server, table, 4).run(given, lambda: None)
+    return server.lines
+
+
+PAIRS = TableShape("T", ("A", "B", "Line"), ("A", "B"), (), extra_mutations=497)
+DISTINCT = [{"A": "same", "B": number} for number in range(39)]
+
+
+@pytest.mark.parametrize("again", [{"A": "same", "B": 0}, {"B": 0, "A": "same"}])
+def test_the_later_of_two_rows_with_one_key_is_written_later(again):
+    lines = order_of_commits(PAIRS, [*DISTINCT, again], 0.3)
+    assert lines.index(1) < lines.index(40)
+
+
+def test_rows_whose_keys_only_the_server_knows_are_written_in_order():
+    table = TableShape("T", ("K", "B", "Line"), ("K",), (), ("K",), extra_mutations=497)
+    assert order_of_commits(table, [{"B": n} for n in range(40)], 0.3) == [*range(1, 41)]
+
+
+def test_commits_that_share_no_key_do_not_wait_for_each_other():
+    lines = order_of_commits(PAIRS, [*DISTINCT, {"A": "other", "B": 0}], 30)
+    assert lines.index(40) < lines.index(1)

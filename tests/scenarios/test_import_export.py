@@ -89,6 +89,14 @@ def test_a_bad_row_is_named_with_what_was_committed_and_a_rerun_is_safe(
     assert database.rows("SELECT COUNT(*) FROM T") == [["6000"]]
 
 
+def test_of_rows_with_one_key_the_last_wins(universe, tmp_path):
+    database = Database(universe, "CREATE TABLE T (K NUMERIC, V INT64) PRIMARY KEY (K)")
+    lines = (f"{line % 100}.{'0' * (line // 2_500 + 1)},{line}" for line in range(7_600))
+    (file := tmp_path / "rows.csv").write_text("\n".join(["K,V", *lines]))
+    assert database.run("import", "T", file).returncode == 0
+    assert database.rows("SELECT V FROM T ORDER BY K") == [[str(v)] for v in range(7_500, 7_600)]
+
+
 def test_mistakes_are_named_and_leave_an_earlier_export_alone(universe, tmp_path):
     database = Database(universe, "CREATE TABLE Items (K INT64) PRIMARY KEY (K)")
     (file := tmp_path / "kept.csv").write_text("kept")

@@ -2,6 +2,8 @@
 
 import functools
 import itertools
+import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -56,11 +58,24 @@ class Importer:
             raise failure
 
     def _commits(self, records: Iterator[Record]) -> Iterator[Callable[[], _Outcome]]:
+        """Each waits for those under way that share a key with it, so that the last row wins."""
+        under_way: deque[tuple[set[object], threading.Event]] = deque(maxlen=self._jobs - 1)
         for batch, _ in batches(self._table, self._readable(records), _BATCH_VALUES):
             self.later_rows += len(batch)
-            yield functools.partial(self._commit_unless_failed, batch)
+            keys, ended = self._keys(batch), threading.Event()
+            earlier = [event for others, event in under_way if not keys.isdisjoint(others)]
+            under_way.append((keys, ended))
+            yield functools.partial(self._commit_after, earlier, batch, ended)
             if self._failure:
                 return
+
+    def _keys(self, batch: Sequence[Record]) -> set[object]:
+        """Without their generated columns, which can only make more of them equal."""
+        keys: set[object] = set()
+        for columns, run in itertools.groupby(batch, lambda record: record.columns):
+            places = [columns.index(c) for c in self._table.key if c not in self._table.generated]
+            keys.update(tuple([record.values[at] for at in places]) for record in run)
+        return keys
 
     def _readable(self, records: Iterator[Record]) -> Iterator[tuple[Record, int]]:
         try:
@@ -69,8 +84,16 @@ class Importer:
         except BadLine as error:
             self._unreadable = error
 
-    def _commit_unless_failed(self, batch: Sequence[Record]) -> _Outcome:
-        return _Outcome(batch, 0, None) if self._failure else _Outcome(batch, *self._commit(batch))
+    def _commit_after(
+        self, earlier: Sequence[threading.Event], batch: Sequence[Record], ended: threading.Event
+    ) -> _Outcome:
+        try:
+            for event in earlier:
+                event.wait()
+            committed, failure = (0, None) if self._failure else self._commit(batch)
+            return _Outcome(batch, committed, failure)
+        finally:
+            ended.set()
 
     def _commit(self, batch: Sequence[Record]) -> tuple[int, Exception | None]:
         """A refused batch is halved until the row at fault is found."""
