@@ -6,11 +6,13 @@ import contextlib
 import pytest
 
 from tests.api.raw import OTHER_TABLE, TABLE, rows_of, write
+from truespan.api.admin.databases import Databases
+from truespan.api.admin.operations import Operations
 from truespan.api.data.held import HeldTransactions
 from truespan.api.data.sessions import Sessions
 from truespan.api.data.spanner import Spanner
 from truespan.api.encoding import results
-from truespan.api.messages import spanner_pb
+from truespan.api.messages import operations_pb, spanner_pb
 from truespan.api.records import Records
 from truespan.errors import Aborted, InvalidArgument, OutcomeUnknown, Unavailable
 from truespan.runtime.clock import SECOND_NS
@@ -39,6 +41,8 @@ class Server:
         )
         self.queries = Slowest(lambda: 0)
         self.spanner = Spanner(node.gateway, node.rpc, self.sessions, held, Tasks(), self.queries)
+        self.operations = Operations(node.gateway, Tasks())
+        self.databases = Databases(node.gateway, self.operations, self.records, None)
 
     async def set_up(self):
         schema = apply_ddl(Schema.empty(), TABLE)
@@ -193,6 +197,30 @@ def test_expired_records_are_hidden_and_then_deleted(play):
         assert await server.records.get("brief") is None
         await server.records.delete_expired()
         assert list(await server.stored.under("session/")) == ["session/lasting"]
+
+    play(scenario)
+
+
+def test_a_drop_takes_its_sessions_and_operations_but_not_a_namesakes(play, monkeypatch):
+    async def scenario(server):
+        async def use():
+            await server.sessions.create_session(spanner_pb.CreateSessionRequest(database=NAME))
+            await server.operations.records.put(operations_pb.Operation(name=f"{NAME}/o"))
+
+        async def left():
+            return [len(await r.under(NAME)) for r in (server.records, server.operations.records)]
+
+        async def drop_and_stall(*arguments, drop=server.catalog.drop_database):
+            await drop(*arguments)
+            await server.set_up()
+            await use()
+
+        with monkeypatch.context() as patch:
+            patch.setattr(server.catalog, "drop_database", drop_and_stall)
+            assert await server.databases.drop(NAME)
+        assert await left() == [1, 1]
+        assert await server.databases.drop(NAME)
+        assert await left() == [0, 0]
 
     play(scenario)
 

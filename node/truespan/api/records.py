@@ -1,6 +1,7 @@
 """API resources kept in the root group, each as a short header and its own protobuf message."""
 
 import struct
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from truespan.api.messages import Message
@@ -44,8 +45,12 @@ class Records:
     async def delete(self, name: str) -> None:
         await self._store.delete([self._key(name)])
 
-    async def delete_under(self, prefix: str) -> None:
-        if records := await self._store.under(self._key(prefix)):
+    async def delete_under(
+        self, prefix: str, unless: Callable[[], Awaitable[bool]] | None = None
+    ) -> None:
+        """`unless` is asked after the listing, so nothing made since its answer is deleted."""
+        records = await self._store.under(self._key(prefix))
+        if records and not (unless and await unless()):
             await self._store.delete(records)
 
     async def delete_expired(self) -> None:

@@ -138,11 +138,18 @@ class Databases:
         with contextlib.suppress(DatabaseNotFound):
             await self._catalog.drop_database(name, created_ns)
             was_there = True
-        if was_there or created_ns is None:  # Otherwise these may be a namesake's.
-            await self.changes.forget(name)
-            await self._sessions.delete_under(f"{name}/")
-            await self._operations.records.delete_under(f"{name}/")
+        await self.changes.forget(name)
+        for records in self._sessions, self._operations.records:
+            # Those of a namesake cannot be told from the rest, which then lapse instead.
+            await records.delete_under(f"{name}/", unless=lambda: self._exists(name))
         return was_there
+
+    async def _exists(self, name: str) -> bool:
+        try:
+            await self._catalog.database(name, refresh=True)
+        except DatabaseNotFound:
+            return False
+        return True
 
     def _describe(self, database: Database) -> Message:
         oldest_ns = max(database.created_ns, self._truetime.now().latest - database.retention_ns)
