@@ -5,6 +5,7 @@ from truespan.schema.types import SCALARS
 from truespan.schema.values import zone_named
 
 PARIS = {"zone": zone_named("Europe/Paris")}
+BEFORE, AFTER = {"clock_change": "before"}, {"clock_change": "after"}
 
 
 @pytest.mark.parametrize(
@@ -24,6 +25,12 @@ PARIS = {"zone": zone_named("Europe/Paris")}
         ("TIMESTAMP", "03.04.2026 12:30", {"dates": "dmy", **PARIS}, "2026-04-03T10:30:00Z"),
         ("TIMESTAMP", "2026-04-03 12:30:01.5 +01:00", PARIS, "2026-04-03T11:30:01.5Z"),
         ("TIMESTAMP", "2026-04-03 12:30:00 UTC", {}, "2026-04-03T12:30:00Z"),
+        ("TIMESTAMP", "2026-04-03 12:30 Asia/Tokyo", PARIS | AFTER, "2026-04-03T03:30:00Z"),
+        ("TIMESTAMP", "2026-10-25 02:30", PARIS | BEFORE, "2026-10-25T00:30:00Z"),
+        ("TIMESTAMP", "2026-10-25 02:30 Europe/Paris", AFTER, "2026-10-25T01:30:00Z"),
+        ("TIMESTAMP", "2026-10-25 03:00", PARIS, "2026-10-25T02:00:00Z"),
+        ("TIMESTAMP", "2026-03-29 02:30", PARIS | BEFORE, "2026-03-29T01:30:00Z"),
+        ("TIMESTAMP", "2026-03-29 02:30", PARIS | AFTER, "2026-03-29T00:30:00Z"),
     ],
 )
 def test_what_people_write_is_read(type_, text, conventions, expected):
@@ -47,6 +54,8 @@ def test_what_people_write_is_read(type_, text, conventions, expected):
         ("DATE", "13/04/2026", {"dates": "mdy"}, "month"),
         ("TIMESTAMP", "2026-04-03 12:30:00", {}, "--time-zone"),
         ("TIMESTAMP", "2026-04-03 1:30 PM", PARIS, "24-hour"),
+        ("TIMESTAMP", "2026-10-25 02:30", PARIS, "in Europe/Paris .* --clock-change"),
+        ("TIMESTAMP", "2026-03-29 02:30 Europe/Paris", {}, "--clock-change"),
         ("BYTES", "a b", {}, "base64"),
     ],
 )

@@ -97,6 +97,16 @@ def test_of_rows_with_one_key_the_last_wins(universe, tmp_path):
     assert database.rows("SELECT V FROM T ORDER BY K") == [[str(v)] for v in range(7_500, 7_600)]
 
 
+def test_a_local_time_that_came_twice_needs_a_flag(universe, tmp_path):
+    database = Database(universe, "CREATE TABLE T (K TIMESTAMP) PRIMARY KEY (K)")
+    (file := tmp_path / "rows.jsonl").write_text('{"K": "2026-10-25 02:30"}')
+    arguments = "import", "T", file, "--time-zone", "Europe/Paris"
+    refused = database.run(*arguments)
+    assert refused.returncode == 3 and "--clock-change after" in refused.stderr
+    assert database.run(*arguments, "--clock-change", "after").returncode == 0
+    assert database.rows("SELECT K FROM T") == [["2026-10-25T01:30:00Z"]]
+
+
 def test_mistakes_are_named_and_leave_an_earlier_export_alone(universe, tmp_path):
     database = Database(universe, "CREATE TABLE Items (K INT64) PRIMARY KEY (K)")
     (file := tmp_path / "kept.csv").write_text("kept")

@@ -5,7 +5,7 @@ import datetime
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Literal
 
@@ -41,6 +41,8 @@ class Conventions:
     zone: datetime.tzinfo | None = None
     doubts_points: bool = False
     """Where fields end in semicolons, 1.234 is as likely to be over a thousand."""
+    clock_change: Literal["before", "after"] | None = None
+    """Whose offset a local time takes, if a change of the clocks repeats or skips it."""
 
     def text_reader(self, type_: Type) -> Reader:
         if type_.kind is Kind.STRING:
@@ -54,7 +56,7 @@ class Conventions:
     def json_reader(self, type_: Type) -> Callable[[msgspec.Raw], Plain]:
         """A string is read as text is. JSON's own numbers follow no convention."""
         read_string = self.text_reader(type_)
-        read_rest = Conventions(self.dates, "point", self.zone).text_reader(type_)
+        read_rest = replace(self, decimal="point").text_reader(type_)
 
         def read(raw: msgspec.Raw) -> Plain:
             if (text := str(raw, "utf-8")) == "null":
@@ -131,13 +133,25 @@ class Conventions:
         if not (date := _DATE.match(text)):
             raise ValueError("write it as 2026-04-30T09:15:00Z")
         day, clock = self._date(date[0]).isoformat(), _NO_SECONDS.sub(r"\1:00", text[date.end() :])
+        zone = self.zone
         if zoned := _ZONED.fullmatch(clock):
-            if (zoned[2] or "").upper() in ("AM", "PM"):
+            if zoned[1]:
+                return values.parse_timestamp(day + re.sub(r" (?=[+-]|[Zz]$)", "", clock))
+            if zoned[2].upper() in ("AM", "PM"):
                 raise ValueError("write its time on the 24-hour clock")
-            return values.parse_timestamp(day + re.sub(r" (?=[+-]|[Zz]$)", "", clock))
-        if self.zone is None:
+            zone, clock = values.zone_named(zoned[2]), clock[: zoned.start(2) - 1]
+        if zone is None:
             raise ValueError("it has no time zone: say --time-zone UTC, or whichever it is in")
-        return values.parse_timestamp(day + clock, self.zone)
+        return self._local_time(day + clock, zone)
+
+    def _local_time(self, text: str, zone: datetime.tzinfo) -> int:
+        timestamp_ns = values.parse_timestamp(text, zone, fold=int(self.clock_change == "after"))
+        if self.clock_change is None and timestamp_ns != values.parse_timestamp(text, zone, fold=1):
+            raise ValueError(
+                f"a change of the clocks in {zone} repeats or skips that time: "
+                "say --clock-change before or --clock-change after, for the offset to take"
+            )
+        return timestamp_ns
 
 
 def _truth(text: str) -> bool:

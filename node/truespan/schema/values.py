@@ -111,8 +111,11 @@ def to_timestamp(timestamp_ns: int) -> int:
     return timestamp_ns
 
 
-def parse_timestamp(text: str, zone: datetime.tzinfo | None = None) -> int:
-    """Reads RFC 3339 and GoogleSQL's looser forms. Only the text or the caller may give a zone."""
+def parse_timestamp(text: str, zone: datetime.tzinfo | None = None, fold: int = 0) -> int:
+    """Reads RFC 3339 and GoogleSQL's looser forms. Only the text or the caller may give a zone.
+
+    `fold` is as in `datetime`.
+    """
     if not (match := _TIMESTAMP.fullmatch(text)) or (zone and (match[8] or match[9])):
         raise ValueError(f"Invalid timestamp: '{text:.100}'")
     year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
@@ -122,7 +125,7 @@ def parse_timestamp(text: str, zone: datetime.tzinfo | None = None) -> int:
     # The years 0 and 10000 hold some valid times. The calendar repeats every 400 years.
     cycles = (year == 0) - (year == 10_000)
     clock = datetime.datetime(
-        year + 400 * cycles, month, day, hour, minute, 59 if second == 60 else second
+        year + 400 * cycles, month, day, hour, minute, 59 if second == 60 else second, fold=fold
     )
     utc_offset = (zone or DEFAULT_ZONE).utcoffset(clock) or datetime.timedelta()
     seconds = (clock - _EPOCH - utc_offset - cycles * _FOUR_CENTURIES) // _ONE_SECOND

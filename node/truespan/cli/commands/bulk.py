@@ -38,6 +38,10 @@ def import_rows(
     time_zone: Annotated[
         str | None, typer.Option(metavar="NAME", help="Of timestamps that have none.")
     ] = None,
+    clock_change: Annotated[
+        Literal["before", "after"] | None,
+        typer.Option(help="The offset of local times that a clock change repeats or skips."),
+    ] = None,
     encoding: Encoding = None,
     raw: Raw = False,
     jobs: Annotated[int, typer.Option(min=1, max=64, metavar="N", help="Commits at once.")] = 4,
@@ -56,9 +60,10 @@ def import_rows(
     from truespan.schema.values import zone_named
 
     try:
-        conventions = Conventions(dates, decimal, zone_named(time_zone) if time_zone else None)
+        zone = zone_named(time_zone) if time_zone else None
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--time-zone") from None
+    conventions = Conventions(dates, decimal, zone, clock_change=clock_change)
     where = endpoints, database, table, file, format_of(file, format)
     raise typer.Exit(run_import(*where, conventions, encoding, raw, jobs))
 
